@@ -1,0 +1,162 @@
+"""Checks that turn users' columns and options into plain arrays and numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._messages import count, listing, rows, show, suggest
+from ._types import Array
+
+
+def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
+    """Accept a DataFrame, a mapping of columns, or one row as a mapping or Series."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, pd.Series):
+        return pd.DataFrame([data.to_dict()], index=[0 if data.name is None else data.name])
+    if isinstance(data, dict):
+        one_row = all(np.ndim(value) == 0 for value in data.values())
+        return pd.DataFrame([data] if one_row else data)
+    raise ValueError(
+        f"{name} must be a pandas DataFrame or a dict of columns, not {type(data).__name__}."
+    )
+
+
+def column(frame: pd.DataFrame, name: Hashable, purpose: str) -> pd.Series:
+    """Fetch one column, which is needed for `purpose`."""
+    if not isinstance(name, Hashable):
+        raise ValueError(f"Give a column name for {purpose}, not a {type(name).__name__}.")
+    if name not in frame.columns:
+        raise ValueError(
+            f"There is no column {show(name)} for {purpose}. {suggest(name, frame.columns)}"
+        )
+    values = frame[name]
+    if isinstance(values, pd.DataFrame):
+        raise ValueError(f"Several columns are called {show(name)}. Rename or drop all but one.")
+    return values
+
+
+def as_list(labels: Any) -> list[Any]:
+    """Accept one label or several."""
+    if isinstance(labels, str) or not isinstance(labels, Iterable):
+        labels = [labels]
+    return [label.item() if isinstance(label, np.generic) else label for label in labels]
+
+
+def numbers(values: pd.Series, what: str) -> Array:
+    """Convert to floats, with NaN for missing values; refuse text and dates."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        values = values.astype(object)
+    if values.dtype.kind in "mMc":
+        raise ValueError(
+            f"{what} holds {values.dtype} values. Convert it to plain numbers "
+            "(ages and dates to decimal years)."
+        )
+    if values.dtype.kind not in "biuf":
+        converted = pd.to_numeric(values.astype(object), errors="coerce")
+        text = converted.isna().to_numpy() & values.notna().to_numpy()
+        if text.any():
+            raise ValueError(
+                f"{what} is not a number in {rows(values.index, text)}: "
+                f"{listing(pd.unique(values[text]), 3)}. Correct these values or set them missing."
+            )
+        values = converted
+    return values.to_numpy(dtype=float, na_value=np.nan)
+
+
+def check_finite(values: Array, labels: Any, what: str) -> None:
+    """Refuse missing and infinite values."""
+    if np.isfinite(values).all():
+        return
+    for bad, problem in ((np.isinf(values), "infinite"), (np.isnan(values), "missing")):
+        if bad.any():
+            raise ValueError(
+                f"{what} is {problem} in {rows(labels, bad)}. "
+                "Correct these values or leave the rows out."
+            )
+
+
+def finite_column(frame: pd.DataFrame, name: Hashable, purpose: str) -> Array:
+    """Fetch a column that must hold a finite number in every row."""
+    what = f"Column {show(name)}"
+    values = numbers(column(frame, name, purpose), what)
+    check_finite(values, frame.index, what)
+    return values
+
+
+def check_not_negative(values: Array, labels: Any, what: str) -> None:
+    """Refuse negative values."""
+    if (values < 0).any():
+        raise ValueError(
+            f"{what} is negative in {rows(labels, values < 0)}. Correct these values; "
+            "if they are codes for 'unknown', set them missing."
+        )
+
+
+def aligned(values: Any, index: pd.Index, what: str) -> pd.Series:
+    """Line up one value a row with the data: a Series by its index, anything else by position."""
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    if isinstance(values, pd.Series):
+        return reindexed(values, index, what)
+    if not isinstance(values, (pd.api.extensions.ExtensionArray, pd.Index)):
+        if np.ma.isMaskedArray(values):
+            values = pd.DataFrame(values).to_numpy()
+        elif not isinstance(values, np.ndarray):
+            values = np.array(values, dtype=object)
+        if values.ndim == 2 and values.shape[1] == 1:
+            values = values[:, 0]
+        if values.ndim != 1:
+            raise ValueError(f"{what} must have one value a row, but its shape is {values.shape}.")
+    if len(values) != len(index):
+        raise ValueError(
+            f"{what} has {count(len(values), 'value')} for {count(len(index), 'row')}. "
+            "Give one for each row of the data, before any row is left out."
+        )
+    return pd.Series(values, index=index, copy=False).infer_objects()
+
+
+def reindexed(values: Any, index: pd.Index, what: str) -> Any:
+    """Put a Series or DataFrame in the order of `index`, where that is unambiguous."""
+    if values.index.equals(index):
+        return values
+    if not (values.index.is_unique and index.is_unique):
+        raise ValueError(
+            f"The index of {what} differs from the data's and labels repeat, so the rows cannot "
+            "be paired. Give both the same index, or pass an array in the data's row order."
+        )
+    absent = ~index.isin(values.index)
+    if absent.any():
+        raise ValueError(
+            f"{what} has {count(len(values), 'value')}, and none for {rows(index, absent)} of the "
+            "data. Give both the same index, or pass an array in the data's row order."
+        )
+    return values.reindex(index)
+
+
+def real(value: Any, name: str, *, above: float = -np.inf, least: float = -np.inf) -> float:
+    """Check an option that must be one finite number."""
+    if not isinstance(value, Real) or isinstance(value, bool) or not np.isfinite(float(value)):
+        raise ValueError(f"{name} must be a finite number, not {show(value)}.")
+    if float(value) <= above or float(value) < least:
+        bound = f"above {above:g}" if above > least else f"at least {least:g}"
+        raise ValueError(f"{name} must be {bound}, not {show(value)}.")
+    return float(value)
+
+
+def whole(value: Any, name: str, least: int) -> int:
+    """Check an option that must be a whole number."""
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number, {least} or more, not {show(value)}.")
+    return int(value)
+
+
+def check_alpha(alpha: Any) -> None:
+    """Check a significance level."""
+    if not 0 < real(alpha, "alpha") < 1:
+        raise ValueError(f"alpha must lie between 0 and 1 (0.05 for 95% limits), not {alpha}.")

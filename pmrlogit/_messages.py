@@ -1,0 +1,101 @@
+"""Wording and delivery of errors and warnings."""
+
+from __future__ import annotations
+
+import difflib
+import functools
+import inspect
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
+from types import FrameType
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from ._types import Array
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class KeywordError(ValueError, TypeError):
+    """An unknown keyword: bad input to us, a TypeError by Python's custom."""
+
+
+class UnavailableError(ValueError, NotImplementedError):
+    """A quantity that this kind of fit, or a fit without its data, cannot give."""
+
+
+def show(value: Any) -> str:
+    """Write a value as its user would type it."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    if isinstance(value, tuple):
+        return f"({', '.join(map(show, value))})"
+    return repr(value)
+
+
+def listing(values: Iterable[Any], most: int = 8) -> str:
+    """Join the first few values."""
+    first = [show(value) for value in islice(values, most + 1)]
+    return ", ".join(first[:most]) + (", ..." if len(first) > most else "")
+
+
+def count(number: float, noun: str, plural: str | None = None) -> str:
+    """Write a number with its noun."""
+    return f"{number:,.0f} {noun if number == 1 else plural or noun + 's'}"
+
+
+def rows(labels: Any, where: Array) -> str:
+    """Name the rows that a mask picks: ``3 rows (41, 87, 203)``."""
+    picked = np.flatnonzero(where)
+    return f"{count(len(picked), 'row')} ({listing(labels[picked[:6]], 5)})"
+
+
+def suggest(word: Any, choices: Iterable[Any]) -> str:
+    """Offer the nearest choice, or else list them."""
+    choices = list(choices)
+    folded = {str(choice).strip().casefold(): choice for choice in choices}
+    near = difflib.get_close_matches(str(word).strip().casefold(), list(folded), 1)
+    if near:
+        return f"Did you mean {show(folded[near[0]])}?"
+    return f"Choose from {listing(choices, 12)}." if choices else "There is none to choose from."
+
+
+def check_choice(value: Any, name: str, choices: Sequence[Any]) -> None:
+    """Refuse an option that is not among the choices."""
+    if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
+        raise ValueError(f"{name}={show(value)} is not known. {suggest(value, choices)}")
+
+
+def caller() -> tuple[FrameType, int]:
+    """Find the nearest frame outside this package, and its depth below the function asking."""
+    frame, depth = sys._getframe(1), 0
+    while frame.f_back is not None and str(frame.f_globals.get("__name__")).startswith(
+        ("pmrlogit.", "functools")
+    ):
+        frame, depth = frame.f_back, depth + 1
+    return frame, depth
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the user's own line."""
+    warnings.warn(message, category, stacklevel=caller()[1] + 1)
+
+
+def strict_keywords(function: _Function) -> _Function:
+    """Answer a misspelled keyword with the right spelling."""
+    known = [name for name in inspect.signature(function).parameters if name not in ("self", "cls")]
+
+    @functools.wraps(function)
+    def checked(*args: Any, **kwargs: Any) -> Any:
+        for name in kwargs:
+            if name not in known:
+                owner = function.__qualname__.removesuffix(".__init__").rpartition(".")[2]
+                raise KeywordError(f"{owner}() has no argument {name!r}. {suggest(name, known)}")
+        return function(*args, **kwargs)
+
+    return cast(_Function, checked)

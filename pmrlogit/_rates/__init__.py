@@ -1,0 +1,1 @@
+"""Reference death rates by age and period."""

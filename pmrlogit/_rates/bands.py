@@ -1,0 +1,151 @@
+"""Age bands and calendar periods, from lower bounds or labels to edges."""
+
+from __future__ import annotations
+
+import re
+from itertools import pairwise
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from .._messages import rows, show, warn
+from .._types import Array
+
+_NUMBER = r"([0-9]{1,9}(?:\.[0-9]{1,9})?)"
+_UNIT = re.compile(r"(?<![a-z])(?:years?|yrs?|y|aged?|ages)(?![a-z])")
+_BARE = re.compile(_NUMBER)
+_RANGE = re.compile(rf"{_NUMBER}(?:-|to){_NUMBER}")
+_INTERVAL = re.compile(rf"\[{_NUMBER}[,;](?:{_NUMBER}\)|\+?inf[)\]])")
+_FROM = re.compile(rf"{_NUMBER}(?:\+|-|plus|(?:and|or|&)(?:over|older|above))|>={_NUMBER}")
+_UNDER = re.compile(rf"(?:<|under){_NUMBER}")
+_SIGNS = str.maketrans({"\u2013": "-", "\u2014": "-", "\u2212": "-", "\u2265": ">="})
+
+
+class _Band(NamedTuple):
+    """A label as written. `unit` is what an inclusive upper end lacks: 1 for 40-44."""
+
+    lower: float
+    upper: float | None
+    unit: float = 0.0
+
+
+def _parse(label: Any, name: Any) -> _Band:
+    if isinstance(label, pd.Interval) and label.closed == "left" and np.isfinite(label.left):
+        return _Band(float(label.left), float(label.right))
+    if isinstance(label, Real) and not isinstance(label, bool) and np.isfinite(float(label)):
+        return _Band(float(label), None)
+    text = "".join(_UNIT.sub("", str(label).casefold().translate(_SIGNS)).split())
+    if _BARE.fullmatch(text):
+        return _Band(float(text), None)
+    if found := _RANGE.fullmatch(text):
+        first, last = found.groups()
+        if len(first) == 4 and len(last) == 2 and first.isdigit():
+            return _Band(int(first), int(first) + (int(last) - int(first)) % 100, 1.0)
+        return _Band(float(first), float(last), 10.0 ** -len(last.partition(".")[2]))
+    if found := _INTERVAL.fullmatch(text):
+        return _Band(float(found[1]), float(found[2] or "inf"))
+    if found := _FROM.fullmatch(text):
+        return _Band(float(found[1] or found[2]), np.inf)
+    if found := _UNDER.fullmatch(text):
+        return _Band(0.0, float(found[1]))
+    raise ValueError(
+        f"Column {show(name)} has the band {show(label)}, which cannot be read. Bands are closed "
+        "on the left: write a lower bound (40) or a label such as '40-44', '85+' or '[40,45)', "
+        "and leave out rows of totals."
+    )
+
+
+def bare_edges(lowers: Array, open_top: bool) -> Array:
+    """Close the last of some bare lower bounds. A lone period is one year wide."""
+    width = lowers[-1] - lowers[-2] if len(lowers) > 1 else 1.0
+    return np.append(lowers, np.inf if open_top else lowers[-1] + width)
+
+
+def _warn_of_skipped_band(lowers: Array, name: Any) -> None:
+    widths = np.diff(lowers)
+    odd = np.flatnonzero((widths[:-2] == widths[2:]) & (widths[1:-1] >= 2 * widths[2:])) + 1
+    if len(odd):
+        start, usual = lowers[odd[0]], widths[odd[0] - 1]
+        warn(
+            f"Column {show(name)} jumps from {start:g} to {lowers[odd[0] + 1]:g} between bands "
+            f"{usual:g} wide: is the band from {start + usual:g} missing? Add it, or, if the wide "
+            "band is meant, write the bands as labels such as '40-49'.",
+            ValueWarning,
+        )
+
+
+def _labelled_edges(bands: list[_Band], labels: list[Any], name: Any) -> Array:
+    # 40-45, 45-50 share their ends; 40-44, 45-49 do not. One table keeps to one habit.
+    shared = [a.upper == b.lower for a, b in pairwise(bands) if a.unit]
+    inclusive = not (shared and all(shared))
+    uppers = [
+        band.lower + 1 if band.upper is None else round(band.upper + inclusive * band.unit, 9)
+        for band in bands
+    ]
+    for at, (band, upper) in enumerate(zip(bands, uppers, strict=True)):
+        where = f"In column {show(name)}, the band {show(labels[at])}"
+        following = bands[at + 1].lower if at + 1 < len(bands) else upper
+        if upper <= band.lower:
+            raise ValueError(f"{where} ends before it starts. Correct the label.")
+        if upper > following:
+            raise ValueError(
+                f"{where} overlaps {show(labels[at + 1])}. Keep one set of bands, "
+                "without subtotals."
+            )
+        if upper < following:
+            raise ValueError(
+                f"{where} is followed by {show(labels[at + 1])}: the band from {upper:g} to "
+                f"{following:g} is missing. Add it, with missing rates if they are not known."
+            )
+    return np.array([band.lower for band in bands] + uppers[-1:], dtype=float)
+
+
+def read_bands(values: pd.Series, open_top: bool) -> tuple[Array, Array]:
+    """Return the edges of a column's bands, and each row's band number."""
+    codes, labels = pd.factorize(values)
+    if (codes < 0).any():
+        raise ValueError(
+            f"Column {show(values.name)} of the rate table is missing in "
+            f"{rows(values.index, codes < 0)}. Fill it in or leave the rows out."
+        )
+    parsed = [_parse(label, values.name) for label in labels]
+    spelling = dict(zip(parsed, labels, strict=True))
+    bands = sorted(spelling, key=lambda band: (band.lower, band.upper or 0))
+    if all(band.upper is None for band in bands):
+        lowers = np.array([band.lower for band in bands])
+        _warn_of_skipped_band(lowers, values.name)
+        edges = bare_edges(lowers, open_top)
+    else:
+        edges = _labelled_edges(bands, [spelling[band] for band in bands], values.name)
+    return edges, np.searchsorted(edges, [band.lower for band in parsed])[codes]
+
+
+def band_labels(edges: Array) -> list[str]:
+    """Write bands in a form that `read_bands` reads back."""
+    return [
+        f"{lower:.10g}+" if np.isinf(upper) else f"[{lower:.10g},{upper:.10g})"
+        for lower, upper in pairwise(edges)
+    ]
+
+
+def locate(edges: Array, values: Array) -> Array:
+    """Number the band that holds each value, or else the nearest one."""
+    return np.searchsorted(edges[1:-1], values, side="right")
+
+
+def midpoints(edges: Array) -> Array:
+    """Give each band's middle; an open band counts as being as wide as the one before."""
+    widths = np.diff(edges)
+    if np.isinf(widths[-1]):
+        widths[-1] = widths[-2] if len(widths) > 1 else 1.0
+    return edges[:-1] + widths / 2
+
+
+def neighbours(edges: Array, values: Array) -> list[tuple[Array, Array]]:
+    """Give the two bands whose midpoints enclose each value, with their linear weights."""
+    place = np.interp(values, midpoints(edges), np.arange(len(edges) - 1))
+    share = place - np.floor(place)
+    return [(np.floor(place).astype(int), 1 - share), (np.ceil(place).astype(int), share)]

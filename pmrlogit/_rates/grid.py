@@ -1,0 +1,236 @@
+"""The array behind a rate table: building it from rows, and finding cells in it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._inputs import check_not_negative, column, finite_column, numbers
+from .._messages import count, listing, rows, show, suggest
+from .._types import Array
+from .bands import band_labels, locate, neighbours, read_bands
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Rates per person-year, indexed by cause, group, age band and period."""
+
+    values: Array
+    causes: list[Any]
+    by: list[Any]
+    groups: list[tuple[Any, ...]]
+    age_edges: Array
+    year_edges: Array
+    age_name: Any
+    year_name: Any
+    extended: bool = False
+    interpolated: bool = False
+    sums: dict[Any, list[Any]] = field(default_factory=dict)
+
+    def elements(self, causes: list[Any]) -> list[Any]:
+        """Replace combined causes by their parts, none of which may be counted twice."""
+        parts = [part for cause in causes for part in self.sums.get(cause, [cause])]
+        if twice := [part for part in dict.fromkeys(parts) if parts.count(part) > 1]:
+            raise ValueError(
+                f"The causes {listing(causes)} count {listing(twice)} twice. "
+                "List causes that do not overlap."
+            )
+        return parts
+
+    def describe(self, cell: int) -> str:
+        """Name a cell from its flat number."""
+        group, age, year = np.unravel_index(cell, self.values.shape[1:])
+        parts = [f"{name} {show(at)}" for name, at in zip(self.by, self.groups[group], strict=True)]
+        parts.append(f"age {band_labels(self.age_edges)[age]}")
+        parts.append(f"year {band_labels(self.year_edges)[year]}")
+        return ", ".join(parts)
+
+    def total(self, causes: list[Any]) -> Array:
+        """Sum causes cell by cell. A negative part is never hidden inside a sum."""
+        for cause in causes:
+            if cause not in self.causes:
+                raise ValueError(
+                    f"The rate table has no cause {show(cause)}. {suggest(cause, self.causes)}"
+                )
+        if not self.elements(causes):
+            raise ValueError("The list of causes is empty. Name at least one.")
+        parts = self.values[[self.causes.index(cause) for cause in causes]]
+        lowest = parts.min(axis=0)
+        return np.where(lowest < 0, lowest, parts.sum(axis=0))
+
+    def place(self, data: pd.DataFrame, age: Any, year: Any) -> Placement:
+        """Find where each row of `data` lies in the table."""
+        ages = finite_column(data, age, "the age at which rates are looked up (age=)")
+        years = finite_column(data, year, "the year in which rates are looked up (year=)")
+        check_not_negative(ages, data.index, f"Column {show(age)}")
+        outside = self._outside(ages, self.age_edges, data.index, age, "age band")
+        outside |= self._outside(years, self.year_edges, data.index, year, "period")
+        return Placement(self, data.index, self.group_numbers(data), ages, years, outside)
+
+    def _outside(self, values: Array, edges: Array, index: pd.Index, name: Any, band: str) -> Array:
+        below, above = values < edges[0], values >= edges[-1]
+        for bad, side, which in (
+            (below, f"below {edges[0]:g}, where the rate table starts", "first"),
+            (above, f"at or after {edges[-1]:g}, where the rate table ends", "last"),
+        ):
+            if bad.any() and not self.extended:
+                raise ValueError(
+                    f"Column {show(name)} lies {side}, in {rows(index, bad)}. Supply rates that "
+                    f"cover them, or use the {which} {band} there with rates.extend()."
+                )
+        return below | above
+
+    def group_numbers(self, data: pd.DataFrame) -> Array:
+        """Match the `by` columns of `data` with the table's groups."""
+        if not self.by:
+            return np.zeros(len(data), dtype=int)
+        purpose = "the rate table's groups (add it, or pick one level with rates.select())"
+        keys = pd.MultiIndex.from_arrays([column(data, name, purpose) for name in self.by])
+        found = pd.MultiIndex.from_tuples(self.groups).get_indexer(keys)
+        if (found < 0).any():
+            raise ValueError(
+                f"The rate table has no group with {listing(self.by)} = "
+                f"{listing(keys[found < 0][0])}, as in {rows(data.index, found < 0)}. "
+                f"Recode the column to match its groups: {listing(self.groups)}."
+            )
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """Rows located in a grid."""
+
+    grid: Grid
+    index: pd.Index
+    group: Array
+    ages: Array
+    years: Array
+    outside: Array
+
+    def rates(self, causes: list[Any], positive: bool = False) -> Array:
+        """Give the summed rate of `causes` for each row."""
+        grid = self.grid
+        table = grid.total(causes)
+        if not grid.interpolated:
+            bands = locate(grid.age_edges, self.ages), locate(grid.year_edges, self.years)
+            return self._read(table, *bands, causes, positive)
+        logs = sum(
+            age_share * year_share * np.log(self._read(table, age, year, causes, True))
+            for age, age_share in neighbours(grid.age_edges, self.ages)
+            for year, year_share in neighbours(grid.year_edges, self.years)
+        )
+        return np.exp(logs)
+
+    def _read(
+        self, table: Array, age: Array, year: Array, causes: list[Any], positive: bool
+    ) -> Array:
+        cells = (self.group * table.shape[1] + age) * table.shape[2] + year
+        found = table.ravel()[cells]
+        if (found > 0).all():
+            return found
+        for bad, problem in (
+            (np.isnan(found), "missing"),
+            (found < 0, "negative"),
+            ((found == 0) & positive, "zero, and has no logarithm,"),
+        ):
+            if bad.any():
+                use = "is interpolated for" if self.grid.interpolated else "is needed for"
+                raise ValueError(
+                    f"The rate of {listing(causes)} is {problem} at "
+                    f"{self.grid.describe(cells[bad][0])}. Such a rate {use} "
+                    f"{rows(self.index, bad)}. Correct the table, use wider bands or a wider "
+                    "group of causes, or leave the rows out."
+                )
+        return found
+
+
+def build_grid(frame: pd.DataFrame, age: Any, year: Any, by: list[Any], per: float) -> Grid:
+    """Check a wide table of rates and arrange it."""
+    if frame.empty:
+        raise ValueError("The rate table has no rows.")
+    age_edges, ages = read_bands(column(frame, age, "the table's age bands (age=)"), True)
+    year_edges, years = read_bands(column(frame, year, "the table's periods (year=)"), False)
+    group, groups = _number_groups(frame, by)
+    causes = [name for name in frame.columns if name not in (age, year, *by)]
+    if not causes:
+        raise ValueError("The rate table has no column of rates. Give it a column for each cause.")
+
+    shape = (len(groups), len(age_edges) - 1, len(year_edges) - 1)
+    cells = np.ravel_multi_index((group, ages, years), shape)
+    values = np.full((len(causes), np.prod(shape)), np.nan)
+    for row, cause in zip(values, causes, strict=True):
+        row[cells] = _rate_column(frame, cause) / per
+    grid = Grid(values.reshape(-1, *shape), causes, by, groups, age_edges, year_edges, age, year)
+
+    times = np.bincount(cells, minlength=values.shape[1])
+    if times.max() > 1:
+        cell = int(times.argmax())
+        raise ValueError(
+            f"The rate table has duplicate bands: {grid.describe(cell)} is in "
+            f"{rows(frame.index, cells == cell)}. Drop the repeats, name the column that tells "
+            "them apart in by=, or use RateTable.from_long() if a row holds one cause."
+        )
+    if times.min() == 0:
+        raise ValueError(
+            f"The rate table is missing {count((times == 0).sum(), 'cell')}, the first at "
+            f"{grid.describe(int(times.argmin()))}. Every group needs every age band in every "
+            "period: add the rows, with missing rates if they are not known."
+        )
+    return grid
+
+
+def _number_groups(frame: pd.DataFrame, by: list[Any]) -> tuple[Array, list[tuple[Any, ...]]]:
+    if not by:
+        return np.zeros(len(frame), dtype=int), [()]
+    keys = [column(frame, name, "the table's groups (by=)") for name in by]
+    for key in keys:
+        if key.isna().any():
+            raise ValueError(
+                f"Column {show(key.name)} of the rate table is missing in "
+                f"{rows(frame.index, key.isna().to_numpy())}. Fill it in or leave the rows out."
+            )
+    codes, groups = pd.MultiIndex.from_arrays(keys).factorize()
+    return codes, groups.tolist()
+
+
+def _rate_column(frame: pd.DataFrame, cause: Any) -> Array:
+    values = column(frame, cause, "rates")
+    try:
+        rates = numbers(values, f"Column {show(cause)} of the rate table")
+    except ValueError as error:
+        raise ValueError(f"{error} If it is not a cause, name it in by= or drop it.") from None
+    if np.isinf(rates).any():
+        raise ValueError(
+            f"The rate of {show(cause)} is infinite in {rows(frame.index, np.isinf(rates))} of "
+            "the rate table. Correct these rates or set them missing."
+        )
+    return rates
+
+
+def widen(long: pd.DataFrame, keys: list[Any], cause: Any, rates: Array) -> pd.DataFrame:
+    """Turn a row a cell and cause into a column a cause."""
+    labels = pd.DataFrame(
+        {name: column(long, name, "the rate table").to_numpy() for name in [*keys, cause]}
+    )
+    for bad, problem in (
+        (labels.isna().any(axis=1), "lacks a band, group or cause in {}. Fill these in"),
+        (
+            labels.duplicated(keep=False),
+            "has duplicate cells in {}. Name the column that tells them apart in by=",
+        ),
+    ):
+        if bad.any():
+            where = problem.format(rows(long.index, bad.to_numpy()))
+            raise ValueError(f"The rate table {where}, or leave the rows out.")
+    causes, names = pd.factorize(labels[cause])
+    if clash := [name for name in names if name in keys]:
+        raise ValueError(f"A cause and a column are both called {listing(clash)}. Rename one.")
+    cells = labels.groupby(keys, sort=False).ngroup().to_numpy()
+    wide = np.full((cells.max(initial=-1) + 1, len(names)), np.nan)
+    wide[cells, causes] = rates
+    first = labels[keys].drop_duplicates()
+    frame = pd.concat([first, pd.DataFrame(wide, first.index, list(names))], axis=1)
+    return frame.set_axis(long.index[first.index])

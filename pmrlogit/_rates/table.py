@@ -1,0 +1,340 @@
+"""The public rate table."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._inputs import as_frame, as_list, check_not_negative, column, numbers, real
+from .._messages import count, listing, rows, show, strict_keywords, suggest
+from .bands import band_labels, bare_edges, locate
+from .grid import Grid, Placement, build_grid, widen
+
+
+class RateTable:
+    """Death rates of a reference population by cause, age band and period.
+
+    A table never changes: `select`, `combine`, `extend` and `interpolate` return new ones.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        A row for each age band, period and group. Every column not named below is a cause.
+    age, year : str
+        Columns of lower bounds, or of labels such as ``"40-44"``, ``"85+"`` or ``"[40,45)"``.
+        Bands are closed on the left. With bare lower bounds the top age band is open and the
+        last period is as wide as the one before (one year, if it is the only one).
+    by : str or list of str, optional
+        Columns such as sex, which the deaths must have too.
+    per : float, default 1
+        The person-years to which the rates refer, such as 100,000.
+
+    Examples
+    --------
+    >>> import pandas as pd, pmrlogit as pmr
+    >>> made_up = pd.DataFrame(
+    ...     {"age": ["50-59", "60+"], "year": "1970-79", "lung": [90, 300], "heart": [450, 1200]}
+    ... )
+    >>> rates = pmr.RateTable(made_up, per=100_000)
+    >>> rates.lookup(pd.DataFrame({"age": [59.9, 60.0], "year": 1975.5}))
+         lung   heart
+    0  0.0009  0.0045
+    1  0.0030  0.0120
+    """
+
+    __slots__ = ("_grid",)
+    _grid: Grid
+
+    @strict_keywords
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        *,
+        age: str = "age",
+        year: str = "year",
+        by: Any = (),
+        per: float = 1,
+    ) -> None:
+        per = real(per, "per", above=0)
+        self._grid = build_grid(as_frame(frame, "frame"), age, year, as_list(by), per)
+
+    @classmethod
+    @strict_keywords
+    def from_long(
+        cls,
+        frame: pd.DataFrame,
+        cause: str = "cause",
+        rate: str | None = None,
+        *,
+        deaths: str | None = None,
+        person_years: str | None = None,
+        age: str = "age",
+        year: str = "year",
+        by: Any = (),
+        per: float = 1,
+    ) -> RateTable:
+        """Build a table from a row for each cell and cause.
+
+        Parameters
+        ----------
+        frame : DataFrame
+            Columns that are not named are ignored. A cause absent from a cell is missing there.
+        cause : str
+            The column of causes.
+        rate : str, optional
+            The column of rates; ``"rate"`` unless `deaths` is given.
+        deaths, person_years : str, optional
+            Columns whose ratio is the rate. A cell with no person-years has a missing rate.
+        age, year, by, per
+            As for `RateTable`. `per` applies to `rate` alone.
+
+        Returns
+        -------
+        RateTable
+        """
+        frame = as_frame(frame, "frame")
+
+        def read(name: Any, argument: str) -> Any:
+            return numbers(column(frame, name, f"{argument}="), f"Column {show(name)}")
+
+        if deaths is None and person_years is None:
+            rates = read("rate" if rate is None else rate, "rate")
+        elif rate is not None or deaths is None or person_years is None or per != 1:
+            raise ValueError("Give either rate= (with per=), or both deaths= and person_years=.")
+        else:
+            dead, time = read(deaths, "deaths"), read(person_years, "person_years")
+            check_not_negative(dead, frame.index, f"Column {show(deaths)}")
+            check_not_negative(time, frame.index, f"Column {show(person_years)}")
+            if (bad := np.isinf(time) | ((time == 0) & (dead > 0))).any():
+                raise ValueError(
+                    f"Column {show(person_years)} is infinite, or zero although there are deaths, "
+                    f"in {rows(frame.index, bad)}. Correct these values or set them missing."
+                )
+            rates = dead / np.where(time > 0, time, np.nan)
+        wide = widen(frame, [*as_list(by), age, year], cause, rates)
+        return cls(wide, age=age, year=year, by=by, per=per)
+
+    @classmethod
+    def _of(cls, grid: Grid) -> RateTable:
+        table = cls.__new__(cls)
+        table._grid = grid
+        return table
+
+    @property
+    def causes(self) -> list[Any]:
+        """The causes of death, in the table's order."""
+        return list(self._grid.causes)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the rates per person-year, in the wide form that `RateTable` accepts.
+
+        Returns
+        -------
+        DataFrame
+            Bands are lower bounds where these say everything, and labels otherwise.
+        """
+        grid = self._grid
+        group, *bands = np.indices(grid.values.shape[1:]).reshape(3, -1)
+        keys = {
+            name: pd.Index([levels[at] for levels in grid.groups])[group]
+            for at, name in enumerate(grid.by)
+        }
+        for name, edges, band, open_top in (
+            (grid.age_name, grid.age_edges, bands[0], True),
+            (grid.year_name, grid.year_edges, bands[1], False),
+        ):
+            bare = np.array_equal(bare_edges(edges[:-1], open_top), edges)
+            keys[name] = (edges if bare else np.array(band_labels(edges)))[band]
+        rates = grid.values.reshape(len(grid.causes), -1)
+        return pd.DataFrame(keys | dict(zip(grid.causes, rates, strict=True)))
+
+    def _place(self, data: Any, age: Any, year: Any) -> Placement:
+        data, grid = as_frame(data), self._grid
+        if age is None:
+            age = "age" if "age" in data or grid.age_name not in data else grid.age_name
+        if year is None:
+            year = "year" if "year" in data or grid.year_name not in data else grid.year_name
+        return grid.place(data, age, year)
+
+    @strict_keywords
+    def lookup(
+        self,
+        data: pd.DataFrame,
+        causes: Any = None,
+        *,
+        age: str | None = None,
+        year: str | None = None,
+    ) -> pd.DataFrame:
+        """Look up the rates for each row.
+
+        Parameters
+        ----------
+        data : DataFrame
+            With decimal ages and years, and the table's `by` columns.
+        causes : label or list, optional
+            All causes by default.
+        age, year : str, optional
+            The columns of `data`: by default ``"age"`` and ``"year"`` or, failing those, the
+            names that the table uses.
+
+        Returns
+        -------
+        DataFrame
+            Rates per person-year, a column a cause, on the index of `data`.
+        """
+        placed = self._place(data, age, year)
+        causes = self.causes if causes is None else as_list(causes)
+        return pd.DataFrame({cause: placed.rates([cause]) for cause in causes}, placed.index)
+
+    @strict_keywords
+    def log_ratio(
+        self,
+        data: pd.DataFrame,
+        case: Any,
+        control: Any,
+        *,
+        age: str | None = None,
+        year: str | None = None,
+    ) -> pd.Series:
+        """Compute ln RR(s,t), the log of the case cause's rate over the control cause's.
+
+        Parameters
+        ----------
+        data, age, year
+            As for `lookup`.
+        case, control : label or list
+            The rates of a list of causes are summed.
+
+        Returns
+        -------
+        Series
+        """
+        case, control = distinct_causes(case, control)
+        self._grid.elements(case + control)
+        placed = self._place(data, age, year)
+        ratio = placed.rates(case, positive=True) / placed.rates(control, positive=True)
+        return pd.Series(np.log(ratio), placed.index, name="ln_rr")
+
+    @strict_keywords
+    def cells(
+        self, data: pd.DataFrame, *, age: str | None = None, year: str | None = None
+    ) -> pd.DataFrame:
+        """Show the cell that each row is given.
+
+        Parameters
+        ----------
+        data, age, year
+            As for `lookup`.
+
+        Returns
+        -------
+        DataFrame
+            The `by` columns, ``age_band``, ``period``, and ``extended``, which is True where the
+            row lies outside the table and was given the nearest cell.
+        """
+        data, grid = as_frame(data), self._grid
+        placed = self._place(data, age, year)
+        found = {name: data[name].array for name in grid.by}
+        for name, edges, values in (
+            ("age_band", grid.age_edges, placed.ages),
+            ("period", grid.year_edges, placed.years),
+        ):
+            found[name] = pd.Categorical.from_codes(locate(edges, values), band_labels(edges), True)
+        return pd.DataFrame(found | {"extended": placed.outside}, placed.index)
+
+    def select(self, /, **levels: Any) -> RateTable:
+        """Keep one level of some `by` columns, which the deaths then need not have.
+
+        Parameters
+        ----------
+        **levels
+            For example ``sex="M"``.
+
+        Returns
+        -------
+        RateTable
+        """
+        grid = self._grid
+        for name, level in levels.items():
+            if name not in grid.by:
+                raise ValueError(f"The table has no by column {name!r}. {suggest(name, grid.by)}")
+            at = grid.by.index(name)
+            known = list(dict.fromkeys(group[at] for group in grid.groups))
+            if np.ndim(level) or level not in known:
+                raise ValueError(f"The table has no {name} {show(level)}. {suggest(level, known)}")
+            keep = [number for number, group in enumerate(grid.groups) if group[at] == level]
+            grid = replace(
+                grid,
+                values=grid.values[:, keep],
+                by=grid.by[:at] + grid.by[at + 1 :],
+                groups=[grid.groups[k][:at] + grid.groups[k][at + 1 :] for k in keep],
+            )
+        return self._of(grid)
+
+    def combine(self, /, **sums: Any) -> RateTable:
+        """Add causes that are sums of others. The parts stay in the table.
+
+        Parameters
+        ----------
+        **sums
+            For example ``respiratory=["lung", "nasal"]``.
+
+        Returns
+        -------
+        RateTable
+        """
+        grid = self._grid
+        for name, parts in sums.items():
+            if name in (*grid.causes, *grid.by, grid.age_name, grid.year_name):
+                raise ValueError(f"The table already has {name!r}. Give the sum another name.")
+            values = np.concatenate([grid.values, grid.total(as_list(parts))[None]])
+            grid = replace(
+                grid,
+                values=values,
+                causes=[*grid.causes, name],
+                sums=grid.sums | {name: grid.elements(as_list(parts))},
+            )
+        return self._of(grid)
+
+    def extend(self) -> RateTable:
+        """Use the nearest band for ages and years outside the table, instead of refusing them.
+
+        Returns
+        -------
+        RateTable
+        """
+        return self._of(replace(self._grid, extended=True))
+
+    def interpolate(self) -> RateTable:
+        """Interpolate log rates linearly between the midpoints of bands, in age and in year.
+
+        Rates are level beyond the outermost midpoints. An open band counts as being as wide as
+        the one before. Causes are summed first and interpolated afterwards.
+
+        Returns
+        -------
+        RateTable
+        """
+        return self._of(replace(self._grid, interpolated=True))
+
+    def __repr__(self) -> str:
+        grid = self._grid
+        parts = [f"causes {listing(grid.causes)}"]
+        for noun, edges in (("age band", grid.age_edges), ("period", grid.year_edges)):
+            parts.append(f"{count(len(edges) - 1, noun)} over [{edges[0]:g},{edges[-1]:g})")
+        parts += [f"by {listing(grid.by)}"] * bool(grid.by)
+        parts += ["extended"] * grid.extended + ["interpolated"] * grid.interpolated
+        return f"<RateTable: {'; '.join(parts)}>"
+
+
+def distinct_causes(case: Any, control: Any) -> tuple[list[Any], list[Any]]:
+    """Return both lists of causes, which must not be empty or share a cause."""
+    case, control = as_list(case), as_list(control)
+    if not case or not control:
+        raise ValueError("case= and control= must each name at least one cause.")
+    if both := [cause for cause in case if cause in control]:
+        raise ValueError(f"{listing(both)} is in both case= and control=. Keep it in only one.")
+    return case, control
