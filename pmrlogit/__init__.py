@@ -1,7 +1,26 @@
 """Exposure effects from deaths alone, after Robins & Blevins (1987)."""
 
 from . import datasets
+from ._history import ExposureHistory
+from ._model import ProportionateMortalityLogit
 from ._rates.table import RateTable
+from ._results.results import ProportionateMortalityResults
+from ._risk.additive import AdditiveExcess
+from ._risk.custom import CustomRisk
+from ._risk.multistage import Multistage
 from ._version import __version__
 
-__all__ = ["RateTable", "__version__", "datasets"]
+load = ProportionateMortalityResults.load
+
+__all__ = [
+    "AdditiveExcess",
+    "CustomRisk",
+    "ExposureHistory",
+    "Multistage",
+    "ProportionateMortalityLogit",
+    "ProportionateMortalityResults",
+    "RateTable",
+    "__version__",
+    "datasets",
+    "load",
+]

@@ -160,3 +160,15 @@ def check_alpha(alpha: Any) -> None:
     """Check a significance level."""
     if not 0 < real(alpha, "alpha") < 1:
         raise ValueError(f"alpha must lie between 0 and 1 (0.05 for 95% limits), not {alpha}.")
+
+
+def random_generator(rng: Any) -> np.random.Generator:
+    """Accept a seed, a Generator, a legacy RandomState or None."""
+    if isinstance(rng, np.random.RandomState):
+        rng = rng.randint(2**31, size=4)
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"rng must be a whole number from 0 up, a numpy Generator or None, not {show(rng)}."
+        ) from None

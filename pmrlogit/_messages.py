@@ -7,14 +7,15 @@ import functools
 import inspect
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections import ChainMap
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import islice
 from types import FrameType
 from typing import Any, TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ._types import Array
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -49,7 +50,7 @@ def count(number: float, noun: str, plural: str | None = None) -> str:
     return f"{number:,.0f} {noun if number == 1 else plural or noun + 's'}"
 
 
-def rows(labels: Any, where: Array) -> str:
+def rows(labels: Any, where: ArrayLike) -> str:
     """Name the rows that a mask picks: ``3 rows (41, 87, 203)``."""
     picked = np.flatnonzero(where)
     return f"{count(len(picked), 'row')} ({listing(labels[picked[:6]], 5)})"
@@ -79,6 +80,12 @@ def caller() -> tuple[FrameType, int]:
     ):
         frame, depth = frame.f_back, depth + 1
     return frame, depth
+
+
+def caller_variables() -> Mapping[str, Any]:
+    """Give the variables of the user's code that called into the package."""
+    frame = caller()[0]
+    return ChainMap(dict(frame.f_locals), frame.f_globals)
 
 
 def warn(message: str, category: type[Warning]) -> None:

@@ -1,0 +1,1 @@
+"""Timings and long simulations. Run each from the repository's root, as a module."""

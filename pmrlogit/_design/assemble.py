@@ -1,0 +1,191 @@
+"""The steps that formulas and arrays share: extra columns in, and the final checks out."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._inputs import aligned, check_finite, column, numbers
+from .._likelihood.base import Likelihood
+from .._likelihood.conditional import Conditional
+from .._messages import count, listing
+from .._types import Array
+from . import matching
+from .formula import Columns
+from .parts import LN_RR, Description, Design, Matching, Recipe, Sample, prefix
+from .rank import check_rank, check_varies_within, constant_columns
+from .response import whole_counts
+from .rows import Selection
+
+
+class Extras:
+    """The offset, weights and strata, lined up with the data; their missing rows are dropped."""
+
+    def __init__(
+        self, data: pd.DataFrame, selection: Selection, offset: Any, freq_weights: Any, strata: Any
+    ) -> None:
+        self._selection = selection
+        self._offset = self._one(data, offset, "offset")
+        self._weights = self._one(data, freq_weights, "freq_weights")
+        self.widths = None if strata is None else matching.named_widths(strata, data)
+        self._keys = []
+        if self.widths is not None:
+            self._keys = matching.banded(data, self.widths)
+        elif strata is not None:
+            self._keys = matching.given_values(strata, data.index)
+        for key in self._keys:
+            selection.drop_missing(key.isna(), key.name)
+        if (copies := self.copies()) is not None:
+            selection.drop(selection.spread(copies == 0), "with a weight of zero")
+
+    def _one(self, data: pd.DataFrame, given: Any, argument: str) -> pd.Series | None:
+        if given is None:
+            return None
+        if isinstance(given, Hashable) and not isinstance(given, tuple):
+            values = column(data, given, f"{argument}=")
+        else:
+            values = aligned(given, data.index, argument).rename(argument)
+        self._selection.drop_missing(values.isna(), values.name)
+        return values
+
+    def offset(self) -> Array | float:
+        if self._offset is None:
+            return 0.0
+        values = self._selection.take(self._offset)
+        offset = numbers(values, "The offset")
+        check_finite(offset, values.index, "The offset")
+        return offset
+
+    def copies(self) -> Array | None:
+        if self._weights is None:
+            return None
+        return whole_counts(self._selection.take(self._weights), "freq_weights")
+
+    def sample(self, cases: Array, controls: Array, **parts: Any) -> Sample:
+        selection = self._selection
+        strata, labels = None, None
+        if self._keys:
+            strata, labels = matching.number_strata([selection.take(key) for key in self._keys])
+        return Sample(
+            cases=cases,
+            controls=controls,
+            copies=self.copies(),
+            strata=strata,
+            strata_labels=labels,
+            source_index=selection.index,
+            positions=None if selection.keep.all() else np.flatnonzero(selection.keep),
+            **parts,
+        )
+
+
+def assemble(
+    sample: Sample, recipe: Recipe, response: str, labelled: bool, dropped: dict[str, int]
+) -> tuple[Design, Likelihood]:
+    """Check that a model can be fitted, and describe it."""
+    for counts, role in ((sample.cases, "cases"), (sample.controls, "controls")):
+        if not counts.any():
+            raise ValueError(
+                f"There are no {role} among the {count(len(counts), 'row')} used. Check the "
+                f"response {response!r}"
+                + (f" and the rows left out: {dropped}." if dropped else ".")
+            )
+    likelihood, matched, constant = sample.likelihood(), None, []
+    if isinstance(likelihood, Conditional):
+        matched = _count_matches(likelihood, recipe)
+        sample, recipe = _drop_intercept(sample, recipe)
+    names, groups = _name_parameters(recipe)
+    linear = names[: sample.exog.shape[1]]
+    if matched:
+        check_varies_within(sample.exog, linear, likelihood)
+        within = likelihood.contrasts(sample.exog)
+        check_rank(within, linear, "Within strata", likelihood.weights)
+    else:
+        check_rank(sample.exog, linear, "In the model", likelihood.weights)
+        constant = constant_columns(sample.exog, likelihood.weights)
+    informing = likelihood.weights > 0
+    n_cases, n_deaths = int(likelihood.cases @ informing), int(likelihood.weights.sum())
+    n_rows = len(informing) if sample.copies is None else int(sample.copies.sum())
+    about = Description(
+        response=response,
+        names=names,
+        groups=groups,
+        k_linear=len(linear),
+        constant=constant,
+        labelled=labelled,
+        n_cases=n_cases,
+        n_controls=n_deaths - n_cases,
+        n_units=n_deaths - matched.n_strata if matched else n_rows,
+        offsets=_describe_offsets(recipe),
+        dropped=dropped,
+        matching=matched,
+    )
+    return Design(sample, recipe, about), likelihood
+
+
+def _count_matches(likelihood: Conditional, recipe: Recipe) -> Matching:
+    idle = ~likelihood.informing
+    if idle.all():
+        raise ValueError(
+            f"There is no informative stratum: none of the {len(idle):,} has both a case and a "
+            "control. Match less finely, as in strata={'age': 5, 'year': 5}."
+        )
+    return Matching(
+        on=matching.describe(recipe.strata),
+        n_strata=int((~idle).sum()),
+        unmatched_strata=int(idle.sum()),
+        unmatched_cases=int(likelihood.stratum_cases[idle].sum()),
+        unmatched_controls=int(likelihood.stratum_controls[idle].sum()),
+    )
+
+
+def _drop_intercept(sample: Sample, recipe: Recipe) -> tuple[Sample, Recipe]:
+    """Drop the intercept or, where a full set of indicators hides it, the first of these."""
+    formula = recipe.formula
+    if "Intercept" in formula.names and not isinstance(formula, Columns):
+        found = [formula.names.index("Intercept")]
+    else:
+        found = constant_columns(sample.exog[:, : len(formula.names)], np.ones(len(sample.exog)))
+        # In a formula, a column that is merely constant is a covariate, to be refused by name.
+        if not found or (len(found) == 1 and not isinstance(formula, Columns)):
+            return sample, recipe
+    return (
+        replace(sample, exog=np.delete(sample.exog, found[0], axis=1)),
+        replace(recipe, formula=formula.without([formula.names[found[0]]])),
+    )
+
+
+def _name_parameters(recipe: Recipe) -> tuple[list[str], dict[str, list[str]]]:
+    names, groups = list(recipe.formula.names), recipe.formula.groups()
+    if recipe.free_ln_rr:
+        names.append(LN_RR)
+        groups[LN_RR] = [LN_RR]
+    for binder, sign in zip(recipe.binders, recipe.signs, strict=True):
+        names += [prefix(sign) + name for name in binder.names]
+        for term, members in binder.groups().items():
+            groups[prefix(sign) + term] = [prefix(sign) + name for name in members]
+    if len(set(names)) < len(names):
+        twice = [name for name in dict.fromkeys(names) if names.count(name) > 1]
+        raise ValueError(f"Several parameters are called {listing(twice)}. Rename or remove one.")
+    return names, groups
+
+
+def _describe_offsets(recipe: Recipe) -> list[str]:
+    offsets = []
+    if recipe.rates is not None:
+        grid = recipe.rates._grid
+        what = {1: "ln(case rate)", -1: "-ln(control rate)"}[recipe.table_signs[0]]
+        what = "ln RR(s,t)" if len(recipe.table_signs) == 2 else what
+        table = ", ".join(["extended"] * grid.extended + ["interpolated"] * grid.interpolated)
+        how = "estimated" if recipe.free_ln_rr else "fixed at 1"
+        offsets.append(
+            f"{what} from the rate table{f' ({table})' * bool(table)}, coefficient {how}"
+        )
+    if recipe.offset_terms is not None:
+        offsets += recipe.offset_terms.names
+    if recipe.offset_column is not None:
+        offsets.append(f"column {recipe.offset_column!r}")
+    return offsets + ["the array given"] * recipe.offset_array

@@ -1,0 +1,178 @@
+"""One expression of a formula: evaluating it, and coding it as numbers or levels."""
+
+from __future__ import annotations
+
+import builtins
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+import patsy.builtins
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from .._inputs import as_list, check_finite, column
+from .._messages import listing, rows, show, warn
+from .._types import Array
+
+
+def _offset(values: Any) -> Array:
+    return np.asarray(values, dtype=float)
+
+
+_OURS = {"np": np, "pd": pd, "offset": _offset}
+PROVIDED = {*_OURS, *patsy.builtins.__all__, *vars(builtins)}
+
+
+def environment(objects: dict[str, Any]) -> patsy.EvalEnvironment:
+    """Give the names that a formula can use besides columns and patsy's own."""
+    return patsy.EvalEnvironment([objects, _OURS])
+
+
+def tidy(frame: pd.DataFrame, columns: list[Any]) -> pd.DataFrame:
+    """Give some complete columns in types that arithmetic cannot overflow or trip on."""
+    tidied = {}
+    for name in columns:
+        values = column(frame, name, "the model").infer_objects()
+        kind = values.dtype.kind
+        if kind in "biuf":
+            values = values.astype({"b": bool, "f": float}.get(kind, np.int64))
+        if kind == "f" and np.isinf(values.to_numpy()).any():
+            check_finite(values.to_numpy(), frame.index, f"Column {show(name)}")
+        tidied[name] = values.array
+    return pd.DataFrame(tidied, frame.index, copy=False)
+
+
+def _labels(value: Any) -> Any:
+    """Give the labels of a categorical value, or None if it is numerical."""
+    if hasattr(value, "contrast") and hasattr(value, "levels"):  # What C() returns.
+        value = value.data
+    else:
+        kind = getattr(getattr(value, "dtype", None), "kind", None) or np.asarray(value).dtype.kind
+        if kind not in "bOSU":
+            return None
+    return value if isinstance(value, (pd.Series, pd.Categorical)) else np.ravel(value)
+
+
+def _sorted_levels(labels: Any) -> list[Any]:
+    if labels.dtype.kind == "b":
+        return [False, True]
+    found = pd.factorize(labels)[1]
+    if isinstance(labels.dtype, pd.CategoricalDtype):
+        return as_list(found.sort_values())
+    return sorted(as_list(found), key=lambda level: (isinstance(level, str), level))
+
+
+class LearningFactor(patsy.EvalFactor):
+    """Hands patsy each category's levels: only those in use, and without its loop over rows."""
+
+    def eval(self, memorize_state: dict[str, Any], data: pd.DataFrame) -> Any:
+        value = super().eval(memorize_state, data)
+        labels = _labels(value)
+        if labels is None:
+            return _numbers(value, self.code, len(data))
+        if getattr(value, "levels", None) is not None:
+            return value
+        levels = _sorted_levels(labels)
+        if self.code in data and not isinstance(labels.dtype, pd.CategoricalDtype):
+            _warn_of_text(self.code, levels)
+        return patsy.builtins.C(value, levels=levels)
+
+
+def _warn_of_text(code: str, levels: list[Any]) -> None:
+    text = pd.Series([level for level in levels if isinstance(level, str)], dtype=object)
+    numeric = pd.to_numeric(text, errors="coerce").notna()
+    if len(text) and (numeric.mean() > 0.5 or len(text) < len(levels)):
+        odd = f" (and {listing(text[~numeric], 3)})" if not numeric.all() else ""
+        warn(
+            f"Column {code!r} holds numbers as text{odd}, so each value is fitted as a category. "
+            f"Convert it with pandas.to_numeric, or write C({code}) if categories are meant.",
+            ValueWarning,
+        )
+
+
+def _numbers(value: Any, code: str, size: int) -> Array:
+    if np.asarray(value).dtype.kind in "mMc":
+        raise ValueError(f"The term {code!r} is a date or a duration. Convert it to decimal years.")
+    if isinstance(value, (pd.Series, pd.DataFrame)):
+        value = value.to_numpy(dtype=float, na_value=np.nan)
+    value = np.asarray(value, dtype=float)
+    if value.ndim not in (1, 2) or len(value) != size:
+        raise ValueError(f"The term {code!r} has shape {value.shape}, not one value for each row.")
+    return value[:, None] if value.ndim == 1 else value
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """An expression, its levels if it is categorical, and what its transforms have learned."""
+
+    code: str
+    levels: list[Any] | None
+    transforms: dict[str, dict[str, Any]]
+
+    @classmethod
+    def learned(cls, info: patsy.FactorInfo) -> Factor:
+        def portable(value: Any) -> Any:  # Long doubles differ between platforms.
+            return value.astype(float) if getattr(value, "dtype", None) == np.longdouble else value
+
+        transforms = {
+            name: {key: portable(value) for key, value in vars(transform).items()}
+            for name, transform in info.state["transforms"].items()
+        }
+        levels = None if info.categories is None else as_list(info.categories)
+        return cls(info.factor.code, levels, transforms)
+
+    def raw(self, frame: pd.DataFrame, objects: dict[str, Any]) -> Any:
+        if self.code in frame:
+            return frame[self.code]
+        factor = patsy.EvalFactor(self.code)
+        state: dict[str, Any] = {}
+        factor.memorize_passes_needed(state, environment(objects))
+        for name, transform in state["transforms"].items():
+            vars(transform).update(self.transforms.get(name, {}))
+        with np.errstate(all="ignore"):
+            return factor.eval(state, frame)
+
+    def values(self, frame: pd.DataFrame, objects: dict[str, Any]) -> Array:
+        """Give columns of numbers, or the number of each row's level."""
+        value, what = self.raw(frame, objects), f"The term {self.code!r}"
+        labels = _labels(value)
+        if self.levels is None:
+            if labels is not None and labels.dtype.kind != "b":
+                raise ValueError(f"{what} was numerical in the fit. Give it numbers here too.")
+            values = _numbers(value, self.code, len(frame))
+            if not np.isfinite(values).all():
+                bad = rows(frame.index, ~np.isfinite(values).all(axis=1))
+                raise ValueError(
+                    f"{what} is infinite or undefined in {bad}. Change it (a logarithm needs "
+                    "positive values) or leave the rows out."
+                )
+            return values
+        codes, found = pd.factorize(np.ravel(value) if labels is None else labels)
+        known = {level: at for at, level in enumerate(self.levels)}
+        places = np.array([known.get(level, -1) for level in found] + [-1])[codes]
+        if len(places) != len(frame):
+            raise ValueError(f"{what} has {len(places)} values for {len(frame)} rows.")
+        if (places < 0).any():
+            unknown = [level for level in found if level not in known] or [np.nan]
+            raise ValueError(
+                f"{what} is {listing(unknown)} in {rows(frame.index, places < 0)}, which is not "
+                f"among its levels in the fit: {listing(self.levels)}. Recode these rows."
+            )
+        return places
+
+    def mixes_rows(self, frame: pd.DataFrame, objects: dict[str, Any]) -> bool:
+        """Tell whether a row's value depends on the other rows, as ``x - x.mean()`` does."""
+        if self.code in frame:
+            return False
+        whole = self.values(frame, objects)
+        telling = whole.reshape(len(frame), -1)[:, 0]
+        for some in ([telling.argmin()], [telling.argmax()], np.arange(len(frame))[::-2][:50]):
+            try:
+                part = self.values(frame.iloc[some], objects)
+            except (ValueError, patsy.PatsyError):
+                return True
+            if not np.allclose(part, whole[some], 1e-9, 1e-12 * np.abs(whole).max()):
+                return True
+        return False

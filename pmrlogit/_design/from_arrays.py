@@ -1,0 +1,114 @@
+"""A design from a response and a matrix."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._inputs import aligned, check_finite, numbers, reindexed
+from .._likelihood.base import Likelihood
+from .._messages import count
+from .._types import Array
+from .assemble import Extras, assemble
+from .formula import Columns
+from .parts import Design, Recipe
+from .response import from_numbers
+from .rows import Selection
+
+_PANDAS = (pd.Series, pd.DataFrame)
+
+
+def as_matrix(exog: Any, what: str = "exog") -> tuple[Array, list[str] | None]:
+    """Give floats, copied only if they need converting, and any column names."""
+    if isinstance(exog, pd.Series):
+        exog = exog.to_frame(name="x1" if exog.name is None else exog.name)
+    named = isinstance(exog, pd.DataFrame)
+    names = [str(name) for name in exog.columns] if named else None
+    if hasattr(exog, "design_info") and not named:
+        names = list(exog.design_info.column_names)
+    if not named:
+        if np.ndim(exog) not in (1, 2):
+            raise ValueError(f"{what} must have a row for each death and a column for each term.")
+        exog = exog if np.ma.isMaskedArray(exog) else np.asarray(exog)
+        exog = exog[:, None] if exog.ndim == 1 else exog
+        if exog.dtype.kind in "biuf" and not np.ma.isMaskedArray(exog):
+            return exog.astype(float, copy=False), names
+        exog = pd.DataFrame(exog)
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in exog.dtypes):
+        return exog.to_numpy(dtype=float), names
+    columns = [numbers(values, f"Column {name!r} of {what}") for name, values in exog.items()]
+    return np.column_stack(columns), names
+
+
+def _default_names(exog: Array) -> list[str]:
+    """Name columns as statsmodels does."""
+    names = [f"x{at + 1}" for at in range(exog.shape[1])]
+    for at in np.flatnonzero((exog[:8] == exog[0]).all(axis=0) & (exog[0] != 0)):
+        if (exog[:, at] == exog[0, at]).all():
+            return [*names[:at], "const", *names[at:-1]]
+    return names
+
+
+def _responses(endog: Any, index: pd.Index) -> list[pd.Series]:
+    if np.ndim(endog) != 2 or np.shape(endog)[1] != 2:
+        response = aligned(endog, index, "endog")
+        return [response.rename("y" if response.name is None else response.name)]
+    if isinstance(endog, pd.DataFrame):
+        return [values for _, values in reindexed(endog, index, "endog").items()]
+    parts = zip(("cases", "controls"), np.asanyarray(endog).T, strict=True)
+    return [aligned(values, index, "endog").rename(name) for name, values in parts]
+
+
+def design_from_arrays(
+    endog: Any, exog: Any, offset: Any, strata: Any, freq_weights: Any, missing: str
+) -> tuple[Design, Likelihood]:
+    """Build and check a design; the arguments are the model's."""
+    matrix, names = as_matrix(exog)
+    if not len(matrix):
+        raise ValueError("exog has no rows.")
+    labelled = [part for part in (exog, endog) if isinstance(part, _PANDAS)]
+    # Bare arrays have no labels to pair by, so they are in the order of the first that has.
+    more = [
+        p
+        for p in (offset, strata, freq_weights)
+        if isinstance(p, _PANDAS) and len(p) == len(matrix)
+    ]
+    index = (labelled + more)[0].index if labelled + more else pd.RangeIndex(len(matrix))
+    if not labelled + more:  # A Series of the wrong length must not be paired with our numbering.
+        offset, strata, freq_weights = (
+            part.to_numpy() if isinstance(part, _PANDAS) else part
+            for part in (offset, strata, freq_weights)
+        )
+    if len(index) != len(matrix):
+        raise ValueError(f"endog has {count(len(index), 'row')} and exog has {len(matrix):,}.")
+    names = names or _default_names(matrix)
+    selection = Selection(index, missing)
+    responses = _responses(endog, index)
+    for response in responses:
+        selection.drop_missing(response.isna(), response.name)
+    with np.errstate(all="ignore"):
+        complete = np.isfinite(matrix.sum())
+    for name, values in () if complete else zip(names, matrix.T, strict=True):
+        selection.drop_missing(np.isnan(values), name)
+    data = exog if isinstance(exog, pd.DataFrame) else pd.DataFrame(index=index)
+    extras = Extras(data, selection, offset, freq_weights, strata)
+
+    cases, controls = from_numbers([selection.take(response) for response in responses])
+    if len(responses) == 2:
+        dead = cases + controls > 0
+        selection.drop(selection.spread(~dead), "with no deaths")
+        cases, controls = cases[dead], controls[dead]
+    matrix = selection.take(matrix).view()
+    matrix.flags.writeable = False
+    for name, values in () if complete else zip(names, matrix.T, strict=True):
+        check_finite(values, selection.take(index), f"Column {name!r}")
+
+    total = np.zeros(len(matrix)) + extras.offset()
+    sample = extras.sample(
+        cases.copy(), controls, exog=matrix, offset=total, ln_rr=None, frame=None
+    )
+    recipe = Recipe(Columns(names, names), offset_array=offset is not None, strata=extras.widths)
+    title = " + ".join(str(response.name) for response in responses)
+    return assemble(sample, recipe, title, bool(labelled), selection.dropped)

@@ -1,0 +1,184 @@
+"""A design from a formula and a frame of deaths."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from .._inputs import column
+from .._likelihood.base import Likelihood
+from .._messages import check_choice, listing
+from .._rates.table import RateTable, distinct_causes
+from .._risk.base import Risk
+from .._types import Array
+from .assemble import Extras, assemble
+from .formula import Columns, Formula, Scope, evaluate, is_offset, parse
+from .parts import Design, Recipe
+from .response import check_causes, from_causes, from_numbers, is_indicator
+from .rows import Selection
+
+
+def _risks(given: Any, argument: str) -> list[Risk]:
+    risks = [] if given is None else list(given) if isinstance(given, (list, tuple)) else [given]
+    for risk in risks:
+        if isinstance(risk, str) and argument == "control_risk":
+            raise ValueError(
+                f"A log-linear term for the control cause (control_risk={risk!r}) is not "
+                "identifiable: only the difference between the two causes' coefficients is. Put "
+                "it in the formula, or assume its size with an offset."
+            )
+        if not isinstance(risk, Risk):
+            raise ValueError(
+                f"{argument}= takes AdditiveExcess(...), Multistage(...), CustomRisk(...) or a "
+                f"list of them, not {risk!r}. Log-linear terms go in the formula."
+            )
+    return risks
+
+
+def _split(formula: str) -> tuple[list[patsy.Term], list[patsy.Term], list[patsy.Term]]:
+    """Give the response, the terms and the offsets of a formula."""
+    description = parse(formula)
+    if len(description.lhs_termlist) not in (1, 2):
+        raise ValueError(
+            f"The formula {formula!r} needs a response on the left of '~': a column such as "
+            "'cause ~ exposure', or two counts such as 'cases + controls ~ exposure'."
+        )
+    offsets = [term for term in description.rhs_termlist if any(map(is_offset, term.factors))]
+    for term in offsets:
+        if len(term.factors) > 1:
+            raise ValueError(f"An offset cannot interact ({term.name()}). Multiply inside it.")
+    terms = [term for term in description.rhs_termlist if term not in offsets]
+    return description.lhs_termlist, terms, offsets
+
+
+def _table_recipe(options: dict[str, Any], modelled: set[int]) -> Recipe:
+    """Check the causes and the rate table. `modelled` has the signs of causes with own rates."""
+    rates, case, control, ln_rr = (options[key] for key in ("rates", "case", "control", "ln_rr"))
+    check_choice(ln_rr, "ln_rr", ("fixed", "free"))
+    if (case is None) != (control is None):
+        raise ValueError("Give both case= and control=, or neither.")
+    if case is not None:
+        case, control = distinct_causes(case, control)
+    signs = [sign for sign in (1, -1) if sign not in modelled]
+    if rates is None:
+        if ln_rr == "free":
+            raise ValueError("ln_rr='free' needs a rate table: pass rates=.")
+    elif not isinstance(rates, RateTable):
+        raise ValueError("rates= must be a RateTable. Build one with pmr.RateTable(frame).")
+    elif case is None:
+        raise ValueError("rates= needs case= and control=, to say which of its causes to use.")
+    elif not signs:
+        raise ValueError("The risks replace the table's rates for both causes. Leave rates= out.")
+    else:
+        rates._grid.elements(case + control)
+        for sign in signs:
+            rates._grid.total(case if sign > 0 else control)
+    return Recipe(
+        Columns([], []),
+        rates=rates,
+        case=case,
+        control=control,
+        age=options["age"],
+        year=options["year"],
+        free_ln_rr=ln_rr == "free",
+        table_signs=signs,
+    )
+
+
+def _read_response(
+    terms: list[patsy.Term],
+    scope: Scope,
+    selection: Selection,
+    recipe: Recipe,
+    fitting: bool = True,
+) -> Array:
+    """Give the cases and controls of every row, and drop the rows that have neither."""
+    names = scope.columns(terms)
+    for name in names:
+        selection.drop_missing(scope.data[name].isna(), name)
+    frame = selection.take(scope.data[names])
+    responses = [evaluate(term, frame, scope) for term in terms]
+    absent = np.any([response.isna() for response in responses], axis=0)
+    if absent.any():
+        selection.drop_missing(selection.spread(absent), responses[0].name)
+        responses = [response[~absent] for response in responses]
+
+    case, control, reason = recipe.case, recipe.control, "with no deaths"
+    # With counts or a 0/1 response, the labels can only name the rate table's causes.
+    if (
+        case is None
+        or control is None
+        or len(responses) == 2
+        or (recipe.rates is not None and isinstance(case[0], str) and is_indicator(responses[0]))
+    ):
+        counts = from_numbers(responses)
+    else:
+        if fitting:
+            check_causes(responses[0], case, control, recipe.rates.causes if recipe.rates else [])
+        cases, controls, others = from_causes(responses[0], case, control)
+        counts, reason = (cases, controls), f"from other causes ({listing(others, 5)})"
+    full = np.zeros((2, len(selection.keep)))
+    full[:, selection.keep] = counts
+    selection.drop(full[0] + full[1] == 0, reason)
+    return full
+
+
+def count_deaths(recipe: Recipe, scope: Scope) -> Array:
+    """Give the cases and controls in new rows, by a fitted model's formula."""
+    assert recipe.text is not None
+    selection = Selection(scope.data.index, "raise")
+    return _read_response(_split(recipe.text)[0], scope, selection, recipe, fitting=False)
+
+
+def design_from_formula(
+    formula: str, scope: Scope, subset: Any, options: dict[str, Any]
+) -> tuple[Design, Likelihood]:
+    """Build and check a design; `options` are the keyword arguments of ``from_formula``."""
+    response, terms, offsets = _split(formula)
+    risks = [(risk, 1) for risk in _risks(options["risk"], "risk")]
+    risks += [(risk, -1) for risk in _risks(options["control_risk"], "control_risk")]
+    recipe = _table_recipe(options, modelled={sign for risk, sign in risks if risk._is_background})
+    selection = Selection(scope.data.index, options["missing"])
+    if subset is not None:
+        selection.subset(subset)
+    counts = _read_response(response, scope, selection, recipe)
+
+    needed = scope.columns(terms + offsets) + recipe.table_columns()
+    needed += [name for risk, _ in risks for name in risk._columns(scope, recipe.age)]
+    for name in dict.fromkeys(needed):
+        purpose = "looking up rates (see age=, year= and rates.select())"
+        selection.drop_missing(column(scope.data, name, purpose).isna(), name)
+    offset = options["offset"]
+    named = isinstance(offset, str)
+    extras = Extras(scope.data, selection, offset, options["freq_weights"], options["strata"])
+    if options["strata"] is not None and patsy.INTERCEPT not in terms:
+        terms = [patsy.INTERCEPT, *terms]  # So that categories are coded against a reference.
+
+    frame = _own_copy(scope.data, selection)
+    recipe = replace(
+        recipe,
+        formula=Formula.learn(terms, frame, scope),
+        text=formula,
+        offset_terms=Formula.learn(offsets, frame, scope) if offsets else None,
+        offset_column=offset if named else None,
+        offset_array=offset is not None and not named,
+        binders=[risk._learn(frame, scope, recipe.age) for risk, _ in risks],
+        signs=[sign for _, sign in risks],
+        strata=extras.widths,
+    )
+    exog, total, ln_rr = recipe.linear(frame)
+    if recipe.offset_array:
+        total += extras.offset()
+    cases, controls = (selection.take(part) for part in counts)
+    sample = extras.sample(cases, controls, exog=exog, offset=total, ln_rr=ln_rr, frame=frame)
+    title = " + ".join(term.name() for term in response)
+    return assemble(sample, recipe, title, True, selection.dropped)
+
+
+def _own_copy(data: pd.DataFrame, selection: Selection) -> pd.DataFrame:
+    """Copy the rows used, so that what the user does to the data later changes nothing."""
+    return data.copy() if selection.keep.all() else data[selection.keep]

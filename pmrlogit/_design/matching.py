@@ -1,0 +1,79 @@
+"""Strata from columns, bands or arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._inputs import aligned, check_finite, column, numbers, real, reindexed
+from .._messages import show
+from .._types import Array
+
+
+def named_widths(strata: Any, data: pd.DataFrame) -> dict[Any, float | None] | None:
+    """Give each matching column's band width, or None if `strata` holds values and not names."""
+    if isinstance(strata, (list, tuple)):
+        names = all(isinstance(name, Hashable) for name in strata)
+        if not names or (len(strata) == len(data) and not all(name in data for name in strata)):
+            return None
+        strata = dict.fromkeys(strata)
+    elif isinstance(strata, Hashable):
+        strata = {strata: None}
+    elif not isinstance(strata, Mapping):
+        return None
+    if not strata:
+        raise ValueError("strata= is empty. Name a column, or leave it out for an unmatched fit.")
+    return {
+        name: None if width is None else real(width, f"The band width of {show(name)}", above=0)
+        for name, width in strata.items()
+    }
+
+
+def banded(data: pd.DataFrame, widths: dict[Any, float | None]) -> list[pd.Series]:
+    """Give the columns to match on, with each banded one as its bands' lower bounds."""
+    keys = []
+    for name, width in widths.items():
+        values = column(data, name, "matching (strata=)")
+        if width is not None:
+            found = numbers(values, f"Column {show(name)}")
+            check_finite(np.where(np.isnan(found), 0, found), data.index, f"Column {show(name)}")
+            # Rounded, or 0.3 would fall below the third multiple of 0.1.
+            values = pd.Series(np.floor(np.round(found / width, 11)) * width, data.index, name=name)
+        keys.append(values)
+    return keys
+
+
+def given_values(strata: Any, index: pd.Index) -> list[pd.Series]:
+    """Give strata that were passed as one array or several."""
+    if isinstance(strata, pd.DataFrame):
+        return [values for _, values in reindexed(strata, index, "strata").items()]
+    if isinstance(strata, np.ndarray) and strata.ndim == 2:
+        parts = list(strata.T)
+    elif isinstance(strata, (list, tuple)) and np.ndim(strata[0]) == 1:
+        parts = list(strata)
+    else:
+        parts = [strata]
+    keys = [aligned(part, index, "strata") for part in parts]
+    return [key.rename("strata") if key.name is None else key for key in keys]
+
+
+def number_strata(keys: list[pd.Series]) -> tuple[Array, pd.Index]:
+    """Number the strata from 0, and label them."""
+    codes = pd.factorize(keys[0])[0]
+    for key in keys[1:]:
+        more, levels = pd.factorize(key)
+        codes = pd.factorize(codes * len(levels) + more)[0]
+    member = np.empty(codes.max() + 1, dtype=int)
+    member[codes] = np.arange(len(codes))
+    labels = [pd.Index(key.iloc[member]) for key in keys]
+    return codes, labels[0] if len(keys) == 1 else pd.MultiIndex.from_arrays(labels)
+
+
+def describe(widths: dict[Any, float | None] | None) -> str:
+    """Say what was matched on."""
+    if widths is None:
+        return "the strata given"
+    return ", ".join(f"{n}" if w is None else f"{n} (bands of {w:g})" for n, w in widths.items())

@@ -1,0 +1,231 @@
+"""A fitted model's recipe applied to new or altered rows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._inputs import aligned, as_frame, check_finite, column, numbers
+from .._likelihood.predictor import Expansion, Predictor, positive
+from .._messages import listing, rows, show, suggest
+from .._types import Array
+from .formula import Columns
+from .from_arrays import as_matrix
+from .parts import Design, Recipe
+
+
+class NewRows(NamedTuple):
+    """Rows that have all that is needed, and where they lie among those given."""
+
+    frame: pd.DataFrame
+    complete: Array
+    index: pd.Index
+    labelled: bool
+
+    def spread(self, values: Array) -> Array:
+        """Put NaN in the places of incomplete rows."""
+        full = np.full((len(self.index), *values.shape[1:]), np.nan)
+        full[self.complete] = values
+        return full
+
+
+def read_rows(design: Design, data: Any, needed: list[Any], recipe: Recipe) -> NewRows:
+    """Read new rows, or take the fitted ones if `data` is None."""
+    labelled = design.about.labelled if data is None else not isinstance(data, (np.ndarray, list))
+    if data is None:
+        data = design.frame()
+    elif isinstance(recipe.formula, Columns):
+        data = _name_columns(data, recipe.formula)
+    frame = as_frame(data, "New data")
+    complete = np.ones(len(frame), dtype=bool)
+    for name in dict.fromkeys(needed):
+        complete &= column(frame, name, "the fitted model").notna().to_numpy()
+    return NewRows(frame if complete.all() else frame[complete], complete, frame.index, labelled)
+
+
+def _name_columns(data: Any, columns: Columns) -> pd.DataFrame:
+    if isinstance(data, pd.Series) and len(columns.given) == 1:
+        return data.to_frame(columns.given[0])
+    if isinstance(data, (pd.DataFrame, pd.Series, dict)):
+        return as_frame(data).rename(columns=str)
+    matrix = as_matrix(data, "The new exog")[0]
+    if np.ndim(data) == 1 and len(columns.names) > 1:
+        matrix = matrix.T
+    for names in (columns.given, columns.names):
+        if matrix.shape[1] == len(names):
+            return pd.DataFrame(matrix, columns=names)
+    raise ValueError(f"The new exog must have the columns {listing(columns.given, 20)}.")
+
+
+def new_predictor(
+    design: Design, data: Any, offset: Any, transform: bool
+) -> tuple[NewRows, Predictor]:
+    """Build the predictor of new rows, which must account for every offset in the fit."""
+    recipe, about = design.recipe, design.about
+    if not transform and not isinstance(recipe.formula, Columns):
+        if recipe.binders:
+            raise ValueError("A model with risk= needs the new rows as a frame: transform=True.")
+        names = about.names[: about.k_linear]
+        fixed = len(about.offsets) > recipe.free_ln_rr
+        recipe = Recipe(Columns(names, names), offset_array=fixed)
+    if recipe.offset_array and offset is None:
+        raise ValueError(
+            "The model has an offset that cannot be looked up for new rows. Pass theirs as "
+            "offset= (zeros for none), or fit with the offset as a named column."
+        )
+    if offset is not None and not recipe.offset_array:
+        raise ValueError(
+            "offset= is only for a model whose offset was an array. This one "
+            + ("finds its own in the new rows." if about.offsets else "has none.")
+        )
+    recipe.check_portable()
+    needed = recipe.risk_columns() + recipe.table_columns() + recipe.offset_columns()
+    new = read_rows(design, data, needed, recipe)
+    exog, total, _ = recipe.linear(new.frame)
+    if offset is not None:
+        given = np.full(len(new.index), offset) if np.ndim(offset) == 0 else offset
+        if isinstance(given, pd.Series) and not new.labelled:
+            given = given.to_numpy()
+        values = numbers(aligned(given, new.index, "offset"), "The offset")[new.complete]
+        check_finite(values, new.frame.index, "The offset")
+        total += values
+    return new, Predictor(exog, total, recipe.terms(new.frame), tuple(recipe.signs))
+
+
+def expand(predictor: Predictor, params: Array, index: pd.Index) -> Expansion:
+    """Give eta and its derivatives, or name the rows where the model gives no relative risk."""
+    expansion = predictor.expand(params)
+    if expansion is None:
+        if not positive(predictor.slack(params)):
+            raise ValueError("The affected stage must lie between 0 and the number of stages.")
+        raise ValueError(
+            "The relative risk is zero, negative or undefined in "
+            f"{rows(index, ~np.isfinite(predictor.eta(params)))}. The model does not reach that "
+            "far: keep to the range of doses in the fit, or choose another risk function."
+        )
+    return expansion
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Rows against the same rows at a reference: the case cause's log relative risk.
+
+    The rate table's offset and any control risk are no part of it.
+    """
+
+    new: NewRows
+    linear: Predictor
+    actual: Predictor
+    reference: Predictor | None
+    places: Array
+
+    def log_risk(self, params: Array) -> Array:
+        """Give ln RR, which is -inf or NaN where a relative risk is not positive."""
+        own = params[self.places]
+        value = self.linear.linear(params) + self.actual.eta(own)
+        if self.reference is not None:
+            return value - self.reference.eta(own)
+        for term, _, place in self.actual.parts():
+            value -= term.without_dose(own[place])[0]
+        return value
+
+    def gradient(self, params: Array) -> Array:
+        """Give the derivatives of ln RR in all the parameters."""
+        own, index = params[self.places], self.new.frame.index
+        risky = expand(self.actual, own, index).jacobian().copy()
+        if self.reference is not None:
+            risky -= expand(self.reference, own, index).jacobian()
+        else:
+            for term, _, place in self.actual.parts():
+                risky[:, place] -= term.without_dose(own[place])[1]
+        gradient = np.zeros((len(index), len(params)))
+        gradient[:, : self.linear.k_linear] = self.linear.exog
+        gradient[:, self.places] = risky
+        return gradient
+
+
+def _case_side(design: Design) -> tuple[Recipe, Array]:
+    """Give the recipe without its control risks, and the places of the case risks' parameters."""
+    recipe = design.recipe
+    binders = [b for b, sign in zip(recipe.binders, recipe.signs, strict=True) if sign > 0]
+    places = design.about.k_linear + np.arange(sum(len(binder.names) for binder in binders))
+    return replace(recipe, binders=binders, signs=[1] * len(binders)), places
+
+
+def _risks(recipe: Recipe, frame: pd.DataFrame) -> Predictor:
+    size = len(frame)
+    return Predictor(np.empty((size, 0)), np.zeros(size), recipe.terms(frame), tuple(recipe.signs))
+
+
+def compare(design: Design, data: Any, reference: Any) -> Comparison:
+    """Compare rows with themselves at `reference`, or at no dose if that is None."""
+    recipe, places = _case_side(design)
+    if data is not None or reference is not None:
+        recipe.check_portable()
+    if reference is None:
+        doses = [binder for binder in recipe.binders if not getattr(binder, "background", False)]
+        if not doses:
+            raise ValueError(
+                "A log-linear model needs reference= to say who is unexposed, as in "
+                "reference={'exposure': 0}."
+            )
+        needed = [name for binder in recipe.binders for name in binder.columns]
+        new = read_rows(design, data, needed, recipe)
+        nothing = Predictor(np.empty((len(new.frame), 0)), np.zeros(len(new.frame)))
+        return Comparison(new, nothing, _risks(recipe, new.frame), None, places)
+
+    reference = _check_reference(reference, recipe)
+    part = _touched(recipe, reference)
+    new = read_rows(design, data, part.risk_columns() + part.offset_columns(), recipe)
+    altered = new.frame.copy()
+    for name, value in reference.items():
+        altered[name] = value
+    exog = np.zeros((len(altered), len(recipe.formula.names)))
+    kept = [recipe.formula.names.index(name) for name in part.formula.names]
+    exog[:, kept] = part.formula.matrix(new.frame) - part.formula.matrix(altered)
+    linear = Predictor(exog, part.own_offset(new.frame) - part.own_offset(altered))
+    at_reference = replace(recipe, binders=[binder.set(reference) for binder in recipe.binders])
+    return Comparison(new, linear, _risks(recipe, new.frame), _risks(at_reference, altered), places)
+
+
+def _touched(recipe: Recipe, reference: dict[Any, Any]) -> Recipe:
+    """Leave out what cancels between a row and its reference; its columns are then not needed."""
+    offsets = recipe.offset_terms
+    return replace(
+        recipe,
+        formula=recipe.formula.involving(list(reference)),
+        offset_terms=offsets.involving(list(reference)) if offsets else None,
+        offset_column=recipe.offset_column if recipe.offset_column in reference else None,
+    )
+
+
+def _check_reference(reference: Any, recipe: Recipe) -> dict[Any, Any]:
+    if not isinstance(reference, (Mapping, pd.Series)) or not len(reference):
+        raise ValueError("reference must map columns to their unexposed values: {'exposure': 0}.")
+    known = recipe.risk_columns() + recipe.offset_columns()
+    known += [name for binder in recipe.binders for name in binder.settings()]
+    for name, value in reference.items():
+        if name not in known:
+            raise ValueError(
+                f"reference names {show(name)}, which the model's relative risk does not use. "
+                + suggest(name, dict.fromkeys(known))
+            )
+        if np.ndim(value) or pd.isna(value):
+            raise ValueError(f"reference[{show(name)}] must be one value, not {show(value)}.")
+    return dict(reference.items())
+
+
+def against_zero(design: Design, data: Any) -> Comparison:
+    """Compare rows with one whose columns are all zero and who has no dose."""
+    recipe, places = _case_side(design)
+    if data is not None:
+        recipe.check_portable()
+    new = read_rows(design, data, recipe.risk_columns(), recipe)
+    exog = recipe.formula.matrix(new.frame)
+    exog[:, design.about.constant] = 0.0
+    linear = Predictor(exog, np.zeros(len(exog)))
+    return Comparison(new, linear, _risks(recipe, new.frame), None, places)

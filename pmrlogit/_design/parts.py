@@ -1,0 +1,197 @@
+"""A model's three parts: the deaths, the recipe that made numbers of them, and a description."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._inputs import finite_column
+from .._likelihood.base import Likelihood
+from .._likelihood.binomial import Binomial
+from .._likelihood.conditional import Conditional
+from .._likelihood.predictor import Predictor, Term
+from .._messages import UnavailableError
+from .._rates.table import RateTable
+from .._risk.base import Binder
+from .._types import Array
+from .formula import Columns, Formula
+
+LN_RR = "ln_rr"
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The rows used. Everything about individual people is here and nowhere else.
+
+    `cases` and `controls` are for one copy of a row. `positions` locates the rows in
+    `source_index`, the index of the data as given.
+    """
+
+    cases: Array
+    controls: Array
+    copies: Array | None
+    exog: Array
+    offset: Array
+    ln_rr: Array | None
+    strata: Array | None
+    strata_labels: pd.Index | None
+    source_index: pd.Index
+    positions: Array | None
+    frame: pd.DataFrame | None
+
+    @property
+    def index(self) -> pd.Index:
+        return self.source_index if self.positions is None else self.source_index[self.positions]
+
+    def likelihood(self) -> Likelihood:
+        cases, controls = self.cases, self.controls
+        if self.copies is not None:
+            cases, controls = cases * self.copies, controls * self.copies
+        if self.strata is None:
+            return Binomial(cases, controls)
+        return Conditional(cases, controls, self.strata)
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """How any frame of deaths becomes a predictor."""
+
+    formula: Formula | Columns
+    text: str | None = None
+    offset_terms: Formula | None = None
+    offset_column: Any = None
+    offset_array: bool = False
+    rates: RateTable | None = None
+    case: list[Any] | None = None
+    control: list[Any] | None = None
+    age: Any = "age"
+    year: Any = "year"
+    free_ln_rr: bool = False
+    table_signs: list[int] = field(default_factory=list)
+    binders: list[Binder] = field(default_factory=list)
+    signs: list[int] = field(default_factory=list)
+    strata: dict[Any, float | None] | None = None
+
+    def table_columns(self) -> list[Any]:
+        return [] if self.rates is None else [self.age, self.year, *self.rates._grid.by]
+
+    def offset_columns(self) -> list[Any]:
+        named = [] if self.offset_column is None else [self.offset_column]
+        return named + (self.offset_terms.columns if self.offset_terms else [])
+
+    def risk_columns(self, signs: tuple[int, ...] = (1, -1)) -> list[Any]:
+        """Name the columns behind the formula and the risks of the causes with these signs."""
+        binders = [b for b, sign in zip(self.binders, self.signs, strict=True) if sign in signs]
+        return [*self.formula.columns, *(name for binder in binders for name in binder.columns)]
+
+    def check_portable(self) -> None:
+        for part in (self.formula, self.offset_terms, *self.binders):
+            if part is not None:
+                part.check_portable()
+
+    def ln_rr(self, frame: pd.DataFrame) -> Array | None:
+        """Look up ln RR(s,t), leaving out a cause whose rate the model supplies itself."""
+        if self.rates is None or self.case is None or self.control is None:
+            return None
+        placed = self.rates._place(frame, self.age, self.year)
+        causes = {1: self.case, -1: self.control}
+        logs = [sign * np.log(placed.rates(causes[sign], True)) for sign in self.table_signs]
+        return np.asarray(sum(logs))
+
+    def own_offset(self, frame: pd.DataFrame) -> Array:
+        """Add up the user's offsets that are columns of the data."""
+        total = np.zeros(len(frame))
+        if self.offset_terms is not None:
+            total += self.offset_terms.matrix(frame).sum(axis=1)
+        if self.offset_column is not None:
+            total += finite_column(frame, self.offset_column, "the offset")
+        return total
+
+    def terms(self, frame: pd.DataFrame) -> tuple[Term, ...]:
+        return tuple(binder.bind(frame) for binder in self.binders)
+
+    def linear(self, frame: pd.DataFrame) -> tuple[Array, Array, Array | None]:
+        """Give the log-linear columns, the whole offset, and ln RR(s,t)."""
+        exog, offset, ln_rr = self.formula.matrix(frame), self.own_offset(frame), self.ln_rr(frame)
+        if ln_rr is not None and self.free_ln_rr:
+            exog = np.column_stack([exog, ln_rr])
+        elif ln_rr is not None:
+            offset += ln_rr
+        return exog, offset, ln_rr
+
+    def forget(self) -> Recipe:
+        return replace(
+            self,
+            formula=self.formula.forget(),
+            offset_terms=self.offset_terms.forget() if self.offset_terms else None,
+            binders=[binder.forget() for binder in self.binders],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Matching:
+    """How many strata inform a matched fit, and who was left unmatched."""
+
+    on: str
+    n_strata: int
+    unmatched_strata: int
+    unmatched_cases: int
+    unmatched_controls: int
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """What a summary says of a model. `constant` lists the columns that make up its intercept."""
+
+    response: str
+    names: list[str]
+    groups: dict[str, list[str]]
+    k_linear: int
+    constant: list[int]
+    labelled: bool
+    n_cases: int
+    n_controls: int
+    n_units: int
+    offsets: list[str]
+    dropped: dict[str, int]
+    matching: Matching | None
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A model. `data` is None once the deaths have been removed."""
+
+    data: Sample | None
+    recipe: Recipe
+    about: Description
+
+    @property
+    def sample(self) -> Sample:
+        if self.data is None:
+            raise UnavailableError(
+                "This needs the deaths, which remove_data() has removed. Use the full result."
+            )
+        return self.data
+
+    def frame(self) -> pd.DataFrame:
+        """Give the rows used, as a frame that the recipe can read."""
+        sample = self.sample
+        if sample.frame is not None:
+            return sample.frame
+        return pd.DataFrame(sample.exog, sample.index, self.recipe.formula.names)
+
+    def predictor(self) -> Predictor:
+        sample, recipe = self.sample, self.recipe
+        terms = () if sample.frame is None else recipe.terms(sample.frame)
+        return Predictor(sample.exog, sample.offset, terms, tuple(recipe.signs))
+
+    def forget(self) -> Design:
+        return Design(None, self.recipe.forget(), self.about)
+
+
+def prefix(sign: int) -> str:
+    """Give what goes before the names of a case (+1) or control (-1) risk's parameters."""
+    return "" if sign > 0 else "control_"

@@ -1,0 +1,43 @@
+"""Columns that cannot be estimated, named."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._likelihood.base import Likelihood
+from .._likelihood.basis import CollinearError, combination, whiten
+from .._messages import listing
+from .._types import Array
+
+
+def check_rank(exog: Array, names: list[str], where: str, weights: Array | None = None) -> None:
+    """Refuse collinear columns."""
+    try:
+        whiten(exog, np.ones(len(exog)) if weights is None else weights)
+    except CollinearError as error:
+        name, others = names[error.column], listing([names[at] for at in error.of], 20)
+        problem = f"is collinear with {others}" if error.of else "is zero in every row used"
+        raise ValueError(
+            f"{where}, {name!r} {problem}, so its effect cannot be estimated. "
+            "Remove a term, or merge sparse categories."
+        ) from None
+
+
+def check_varies_within(exog: Array, names: list[str], matched: Likelihood) -> None:
+    """Refuse columns that matching has removed."""
+    within = np.sqrt(matched.weights @ matched.contrasts(exog) ** 2)
+    level = within <= 1e-13 * np.sqrt(matched.weights @ exog**2)
+    if level.any():
+        raise ValueError(
+            f"{listing(np.array(names)[level], 20)} is constant within every stratum that has both "
+            "cases and controls, so a matched fit cannot estimate its effect. Remove it from the "
+            "model (matching already adjusts for it), or match less finely."
+        )
+
+
+def constant_columns(exog: Array, weights: Array) -> list[int]:
+    """List the columns that make up an intercept, alone or as a full set of indicators."""
+    for at in np.flatnonzero((exog[:8] == exog[0]).all(axis=0) & (exog[0] != 0)):
+        if (exog[:, at] == exog[0, at]).all():
+            return [int(at)]
+    return combination(exog, weights, np.ones(len(exog))) or []

@@ -1,0 +1,79 @@
+"""Every form of response, as counts of cases and controls."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._inputs import check_finite, check_not_negative, numbers
+from .._messages import listing, rows, show, suggest
+from .._types import Array
+
+
+def whole_counts(values: pd.Series, what: str) -> Array:
+    """Read numbers of deaths."""
+    counts = numbers(values, what)
+    check_finite(counts, values.index, what)
+    check_not_negative(counts, values.index, what)
+    if (broken := np.abs(counts - np.round(counts)) > 1e-9).any():
+        raise ValueError(
+            f"{what} must count deaths, but is not a whole number in {rows(values.index, broken)}. "
+            "Sampling fractions need no weights: the intercept absorbs them."
+        )
+    return np.round(counts)
+
+
+def is_indicator(values: pd.Series) -> bool:
+    """Tell whether a response is 0/1 or boolean, in whatever type."""
+    return all(not isinstance(value, str) and value in (0, 1) for value in pd.unique(values))
+
+
+def from_numbers(responses: list[pd.Series]) -> tuple[Array, Array]:
+    """Read a 0/1 or boolean response, or two counts."""
+    if len(responses) == 2:
+        cases, controls = (whole_counts(part, f"The response {part.name!r}") for part in responses)
+        return cases, controls
+    (response,) = responses
+    if not is_indicator(response):
+        odd = ~response.astype(object).isin([0, 1]).to_numpy()
+        raise ValueError(
+            f"The response {response.name!r} must be 1 for a case and 0 for a control, but it "
+            f"holds {listing(pd.unique(response))}; see {rows(response.index, odd)}. Recode it, "
+            "say which is which with from_formula(..., case=, control=), or give two counts."
+        )
+    cases = numbers(response, "The response")
+    return cases, 1 - cases
+
+
+def from_causes(
+    response: pd.Series, case: list[Any], control: list[Any]
+) -> tuple[Array, Array, list[Any]]:
+    """Mark the deaths from the case and the control causes, and list the other causes."""
+    codes, found = pd.factorize(response)
+    roles = np.array([[cause in case, cause in control] for cause in found], dtype=float)
+    others = [cause for cause in found if cause not in case and cause not in control]
+    return roles[codes, 0], roles[codes, 1], others
+
+
+def check_causes(
+    response: pd.Series, case: list[Any], control: list[Any], table: list[Any]
+) -> None:
+    """Refuse a cause that nobody knows, and deaths that a spelling would leave out."""
+    found = list(pd.unique(response))
+    for argument, causes in (("case", case), ("control", control)):
+        for cause in causes:
+            # Part of a sum of rates may have caused no death in a small study.
+            if cause not in found and (cause not in table or not set(causes) & set(found)):
+                raise ValueError(
+                    f"There are no {argument}s from {show(cause)}: no death in column "
+                    f"{response.name!r} has that cause. {suggest(cause, found)}"
+                )
+    chosen = {str(cause).strip().casefold(): cause for cause in case + control}
+    for cause in found:
+        if cause not in case + control and (key := str(cause).strip().casefold()) in chosen:
+            raise ValueError(
+                f"Column {response.name!r} has {show(cause)} as well as {show(chosen[key])}, in "
+                f"{rows(response.index, (response == cause).to_numpy())}. Spell each cause one way."
+            )

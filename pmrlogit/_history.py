@@ -1,0 +1,219 @@
+"""Workers' spells of exposure, and the doses that they give at any age."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from ._inputs import as_frame, check_not_negative, column, finite_column, numbers, real
+from ._messages import count, listing, rows, show, strict_keywords, warn
+from ._types import Array
+
+_OLDEST = 150  # Beyond this an "age" is a calendar year.
+
+
+class Spells(NamedTuple):
+    """Spells, each with the number of the row that it belongs to; sorted by row."""
+
+    row: Array
+    start: Array
+    stop: Array
+    intensity: Array
+
+    def take(self, rows: Array) -> Spells:
+        """Give the spells of some rows, which may repeat, numbered anew. Row -1 has none."""
+        first = np.searchsorted(self.row, rows)
+        sizes = np.searchsorted(self.row, rows, side="right") - first
+        owner = np.repeat(np.arange(len(rows)), sizes)
+        picks = np.arange(len(owner)) + (first - (np.cumsum(sizes) - sizes))[owner]
+        return Spells(owner, self.start[picks], self.stop[picks], self.intensity[picks])
+
+    def before(self, ages: Array) -> Spells:
+        """Cut each row's spells off at its age."""
+        stop = np.minimum(self.stop, ages[self.row])
+        keep = self.start < stop
+        return Spells(self.row[keep], self.start[keep], stop[keep], self.intensity[keep])
+
+    def dose(self, ages: Array) -> Array:
+        """Sum intensity over time up to each row's age."""
+        time = np.maximum(np.minimum(self.stop, ages[self.row]) - self.start, 0.0)
+        return np.bincount(self.row, self.intensity * time, len(ages)).astype(float)
+
+
+def _id_kind(ids: Any) -> str:
+    kind = pd.api.types.infer_dtype(np.asarray(ids))
+    return "numbers" if "integer" in kind or kind in ("floating", "decimal") else f"{kind} values"
+
+
+class ExposureHistory:
+    """Spells of constant exposure for each worker, on the scale of age.
+
+    Overlapping spells add. A worker with no spells is unexposed.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        A row a spell.
+    id, start, stop, intensity : str
+        Its columns: the worker, the ages at which the spell starts and stops, and the dose
+        received in each year of it. `stop` may be infinite.
+
+    Examples
+    --------
+    >>> import pandas as pd, pmrlogit as pmr
+    >>> history = pmr.ExposureHistory(
+    ...     pd.DataFrame({"id": [1, 1], "start": [20, 25], "stop": [30, 45], "intensity": [2, 1]})
+    ... )
+    >>> deaths = pd.DataFrame({"id": [1, 2], "age": [50, 70]})
+    >>> history.cumulative(deaths, lag=10).tolist()
+    [35.0, 0.0]
+    >>> history.years_since_last(deaths).tolist()
+    [5.0, 0.0]
+    """
+
+    __slots__ = ("_id", "_ids", "_spells")
+
+    @strict_keywords
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        id: str = "id",
+        start: str = "start",
+        stop: str = "stop",
+        intensity: str = "intensity",
+    ) -> None:
+        frame = as_frame(frame, "frame")
+        workers, ids = pd.factorize(column(frame, id, "the spells' workers (id=)").to_numpy())
+        starts = finite_column(frame, start, "the ages at which spells start (start=)")
+        stops = numbers(column(frame, stop, "the spells' ends (stop=)"), f"Column {show(stop)}")
+        levels = finite_column(frame, intensity, "the spells' intensity (intensity=)")
+        check_not_negative(starts, frame.index, f"Column {show(start)}")
+        check_not_negative(levels, frame.index, f"Column {show(intensity)}")
+        for bad, problem in (
+            (workers < 0, f"Column {show(id)} is missing"),
+            (np.isnan(stops), f"Column {show(stop)} is missing (inf means still exposed)"),
+            (stops < starts, f"Spells end before they start ({show(stop)} < {show(start)})"),
+            (starts > _OLDEST, f"Column {show(start)} must hold ages, but is above {_OLDEST}"),
+        ):
+            if bad.any():
+                raise ValueError(f"{problem} in {rows(frame.index, bad)}. Correct these spells.")
+        order = np.argsort(workers, kind="stable")
+        self._id, self._ids = id, pd.Index(ids)
+        self._spells = Spells(workers[order], starts[order], stops[order], levels[order])
+
+    def __repr__(self) -> str:
+        spells, workers = count(len(self._spells.row), "spell"), count(len(self._ids), "worker")
+        return f"<ExposureHistory: {spells} of {workers}>"
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the spells.
+
+        Returns
+        -------
+        DataFrame
+            The id column, ``start``, ``stop`` and ``intensity``.
+        """
+        row, start, stop, intensity = self._spells
+        return pd.DataFrame(
+            {self._id: self._ids[row], "start": start, "stop": stop, "intensity": intensity}
+        )
+
+    def _workers(self, ids: pd.Series) -> Array:
+        """Number each row's worker, or give -1 to those with no spells."""
+        if ids.isna().any():
+            raise ValueError(
+                f"Column {show(ids.name)} is missing in {rows(ids.index, ids.isna().to_numpy())}, "
+                "so their exposure is unknown. Fill it in or leave the rows out."
+            )
+        workers = self._ids.get_indexer(ids.to_numpy())
+        if len(ids) and len(self._ids) and (workers < 0).all():
+            found = (
+                f"Column {show(ids.name)} matches nobody in the history: it holds "
+                f"{_id_kind(ids)} ({listing(ids, 3)}) and the history holds "
+                f"{_id_kind(self._ids)} ({listing(self._ids, 3)})."
+            )
+            if _id_kind(ids) != _id_kind(self._ids):
+                raise ValueError(f"{found} Convert one to the other's type.")
+            if ids.nunique() > 1:
+                warn(f"{found} All are taken as unexposed.", ValueWarning)
+        return workers
+
+    def _spells_of(self, ids: pd.Series) -> Spells:
+        return self._spells.take(self._workers(ids))
+
+    def _read(self, data: Any, id: Any, age: Any) -> tuple[pd.Index, Spells, Array]:
+        data = as_frame(data)
+        ages = numbers(column(data, age, "the age of each dose (age=)"), f"Column {show(age)}")
+        check_not_negative(ages, data.index, f"Column {show(age)}")
+        ids = column(data, self._id if id is None else id, "finding each worker's spells (id=)")
+        return data.index, self._spells_of(ids), ages
+
+    @strict_keywords
+    def cumulative(
+        self,
+        data: pd.DataFrame,
+        lag: float = 0,
+        *,
+        window: tuple[float, float] | None = None,
+        id: str | None = None,
+        age: str = "age",
+    ) -> pd.Series:
+        """Sum intensity over time, up to each row's age.
+
+        Parameters
+        ----------
+        data : DataFrame
+            With a worker's id and an age in each row.
+        lag : float, default 0
+            Leave out the last so many years.
+        window : (float, float), optional
+            Instead of `lag`: count only what was received between so many years earlier, as in
+            ``(5, 15)``.
+        id, age : str
+            The columns of `data`. `id` defaults to the history's own name for it.
+
+        Returns
+        -------
+        Series
+            Missing where the age is.
+        """
+        lag, far = real(lag, "lag", least=0), np.inf
+        if window is not None:
+            if lag or np.shape(window) != (2,):
+                raise ValueError("Give either lag= or a pair of years as window=, such as (5, 15).")
+            lag, far = real(window[0], "The window's start", least=0), window[1]
+            far = far if far == np.inf else real(far, "The window's end", above=lag)
+        index, spells, ages = self._read(data, id, age)
+        recent = spells._replace(start=np.maximum(spells.start, ages[spells.row] - far))
+        dose = np.where(np.isnan(ages), np.nan, recent.dose(ages - lag))
+        return pd.Series(dose, index, name="cumulative")
+
+    @strict_keywords
+    def years_since_last(
+        self, data: pd.DataFrame, *, never: float = 0.0, id: str | None = None, age: str = "age"
+    ) -> pd.Series:
+        """Give the years since each row's last exposure; 0 during a spell.
+
+        Spells of zero intensity are not exposure.
+
+        Parameters
+        ----------
+        data, id, age
+            As for `cumulative`.
+        never : float, default 0
+            The value for those not yet exposed. NaN would drop them from a fit.
+
+        Returns
+        -------
+        Series
+            Missing where the age is.
+        """
+        index, spells, ages = self._read(data, id, age)
+        spells, last = spells.before(ages), np.full(len(ages), -np.inf)
+        exposed = spells.intensity > 0
+        np.maximum.at(last, spells.row[exposed], spells.stop[exposed])
+        years = np.where(np.isinf(last), never, ages - last)
+        return pd.Series(np.where(np.isnan(ages), np.nan, years), index, name="years_since_last")

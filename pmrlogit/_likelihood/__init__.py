@@ -1,0 +1,1 @@
+"""The numerical core. It takes arrays, and knows nothing of frames or formulas."""

@@ -1,0 +1,104 @@
+"""The unconditional likelihood, with and without Firth's penalty."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._types import Array
+from .base import Evaluation, Likelihood, draw_counts, logistic
+from .basis import BLOCK, whiten
+from .predictor import join
+
+
+class Binomial(Likelihood):
+    """Independent deaths. It has no binomial coefficients, so grouping leaves it unchanged."""
+
+    def __init__(self, cases: Array, controls: Array) -> None:
+        self.cases, self.controls, self.weights = cases, controls, cases + controls
+
+    def evaluate(self, eta: Array, columns: list[Array]) -> Evaluation:
+        size = sum(piece.shape[1] for piece in columns)
+        value, residual = 0.0, np.empty(len(eta))
+        score, information = np.zeros(size), np.zeros((size, size))
+        for start in range(0, len(eta), BLOCK):
+            rows = slice(start, start + BLOCK)
+            cases, controls, jacobian = self.cases[rows], self.controls[rows], join(columns, rows)
+            p, q, terms = logistic(eta[rows], cases, controls)
+            value += terms.sum()
+            residual[rows] = cases * q - controls * p
+            score += residual[rows] @ jacobian
+            information += (jacobian.T * (self.weights[rows] * p * q)) @ jacobian
+        return Evaluation(float(value), residual, score, information)
+
+    def contributions(self, eta: Array) -> Array:
+        return logistic(eta, self.cases, self.controls)[2]
+
+    def contrasts(self, exog: Array) -> Array:
+        return exog
+
+    def level(self) -> float:
+        return float(np.log(self.cases.sum() / self.controls.sum()))
+
+    def resample(self, rng: np.random.Generator, clusters: Array | None) -> tuple[Array, Binomial]:
+        counts = np.stack([self.cases, self.controls])
+        total = int(self.weights.sum())
+        if clusters is not None:
+            counts = counts * draw_counts(rng, clusters.max() + 1)[clusters]
+        elif total == len(self.weights):
+            counts = counts * draw_counts(rng, total)
+        else:
+            counts = rng.multinomial(total, counts.ravel() / total).reshape(2, -1).astype(float)
+        rows = np.flatnonzero(counts[0] + counts[1])
+        return rows, Binomial(counts[0, rows], counts[1, rows])
+
+    def thin(self, share: float) -> tuple[Array, Binomial]:
+        size = len(self.cases)
+        rows = np.sort(np.random.default_rng(0).integers(size, size=int(share * size)))
+        return rows, Binomial(self.cases[rows], self.controls[rows])
+
+
+class Firth(Binomial):
+    """The binomial likelihood plus half the log determinant of the information of `exog`.
+
+    The penalty is a function of eta alone, so a restricted model is penalised as the full one is.
+    """
+
+    concave = False
+
+    def __init__(self, cases: Array, controls: Array, exog: Array) -> None:
+        super().__init__(cases, controls)
+        self._exog = exog
+        transform = whiten(exog, self.weights).transform
+        self._basis = exog @ transform
+        self._constant = -np.linalg.slogdet(transform)[1]
+
+    def evaluate(self, eta: Array, columns: list[Array]) -> Evaluation:
+        plain = super().evaluate(eta, columns)
+        p, q, _ = logistic(eta, self.cases, self.controls)
+        variance = self.weights * p * q
+        values, vectors = np.linalg.eigh((self._basis.T * variance) @ self._basis)
+        if values.min(initial=1.0) <= 1e-14 * values.max(initial=0.0):
+            return plain._replace(value=-np.inf)
+        unit = self._basis @ (vectors / np.sqrt(values))
+        leverage = variance * (unit**2).sum(axis=1)
+        jacobian = join(columns, slice(None))
+        # How the (whitened) information changes with each parameter.
+        changes = np.array([(unit.T * (variance * (q - p) * g)) @ unit for g in jacobian.T])
+        changes = changes.reshape(jacobian.shape[1], len(values) ** 2)
+        bend = (jacobian.T * (leverage * (1 - 6 * p * q))) @ jacobian - changes @ changes.T
+        pull = leverage * (q - p) / 2
+        return Evaluation(
+            plain.value + float(np.log(values).sum() / 2 + self._constant),
+            plain.residual + pull,
+            plain.score + pull @ jacobian,
+            plain.information - bend / 2,
+        )
+
+    def _on(self, rows: Array, plain: Binomial) -> tuple[Array, Binomial]:
+        return rows, Firth(plain.cases, plain.controls, self._exog[rows])
+
+    def resample(self, rng: np.random.Generator, clusters: Array | None) -> tuple[Array, Binomial]:
+        return self._on(*super().resample(rng, clusters))
+
+    def thin(self, share: float) -> tuple[Array, Binomial]:
+        return self._on(*super().thin(share))

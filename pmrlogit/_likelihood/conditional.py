@@ -1,0 +1,128 @@
+"""The exact conditional likelihood of matched deaths, over batches of similar strata."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._types import Array
+from .base import Evaluation, Likelihood, draw_counts
+from .predictor import join
+from .strata import Moments, several_cases, single_case, single_control
+
+_BATCH_ROWS = 8192
+
+
+class _Batch(NamedTuple):
+    """Strata as the rows of arrays, padded on the right with rows of no deaths."""
+
+    strata: Array
+    rows: Array
+    real: Array
+    cases: Array
+    controls: Array
+    method: Callable[[Array, Array, Array, Array], Moments]
+
+
+class Conditional(Likelihood):
+    """Deaths in strata numbered from 0, given each stratum's number of cases."""
+
+    def __init__(self, cases: Array, controls: Array, strata: Array) -> None:
+        self.cases, self.controls, self.strata = cases, controls, strata
+        self._sizes = np.bincount(strata)
+        self._order = np.argsort(strata, kind="stable")
+        self._firsts = np.cumsum(self._sizes) - self._sizes
+        self.stratum_cases = np.bincount(strata, cases)
+        self.stratum_controls = np.bincount(strata, controls)
+        self.informing = (self.stratum_cases > 0) & (self.stratum_controls > 0)
+        self.weights = (cases + controls) * self.informing[strata]
+        self._batches = list(self._batch())
+
+    def _batch(self) -> Iterator[_Batch]:
+        strata = np.flatnonzero(self.informing)
+        sizes = self._sizes[strata]
+        kinds = np.select(
+            [self.stratum_cases[strata] == 1, self.stratum_controls[strata] == 1], [0, 1], 2
+        )
+        # Sizes within a quarter of each other share arrays.
+        keys = 3 * np.ceil(np.log(sizes) / np.log(1.25)).astype(int) + kinds
+        for key in np.unique(keys):
+            alike = strata[keys == key]
+            places = np.arange(self._sizes[alike].max())
+            step = max(1, _BATCH_ROWS // len(places))
+            for start in range(0, len(alike), step):
+                some = alike[start : start + step]
+                real = places < self._sizes[some, None]
+                rows = self._order[self._firsts[some, None] + places * real]
+                method = (single_case, single_control, several_cases)[key % 3]
+                yield _Batch(
+                    some, rows, real, self.cases[rows] * real, self.controls[rows] * real, method
+                )
+
+    def _moments(self, eta: Array, jacobian: Array) -> Iterator[tuple[_Batch, Moments]]:
+        for batch in self._batches:
+            slopes = jacobian.take(batch.rows, axis=0)
+            yield batch, batch.method(eta.take(batch.rows), slopes, batch.cases, batch.controls)
+
+    def evaluate(self, eta: Array, columns: list[Array]) -> Evaluation:
+        jacobian = np.ascontiguousarray(join(columns, slice(None)))
+        size = jacobian.shape[1]
+        value, residual = 0.0, np.zeros(len(eta))
+        score, information = np.zeros(size), np.zeros((size, size))
+        for batch, moments in self._moments(eta, jacobian):
+            value += moments.values.sum()
+            residual[batch.rows[batch.real]] = moments.residual[batch.real]
+            score += moments.score
+            information += moments.information
+        return Evaluation(float(value), residual, score, information)
+
+    def contributions(self, eta: Array) -> Array:
+        values = np.zeros(len(self._sizes))
+        for batch, moments in self._moments(eta, np.empty((len(eta), 0))):
+            values[batch.strata] = moments.values
+        return values
+
+    def contrasts(self, exog: Array) -> Array:
+        # Differences from a member first: a column that is level in a stratum gives exact zeros.
+        exog = exog - exog.take(self._order[self._firsts][self.strata], axis=0)
+        deaths = self.cases + self.controls
+        totals = self.stratum_cases + self.stratum_controls
+        means = sum_by(self.strata, exog, deaths) / totals[:, None]
+        exog -= means.take(self.strata, axis=0)
+        return exog
+
+    def thresholds(self) -> Array:
+        return self.strata
+
+    def level(self) -> float:
+        return 0.0
+
+    def _of(self, strata: Array) -> tuple[Array, Conditional]:
+        sizes = self._sizes[strata]
+        numbers = np.repeat(np.arange(len(strata)), sizes)
+        shifts = self._firsts[strata] - (np.cumsum(sizes) - sizes)
+        rows = self._order[np.arange(len(numbers)) + shifts[numbers]]
+        return rows, Conditional(self.cases[rows], self.controls[rows], numbers)
+
+    def resample(
+        self, rng: np.random.Generator, clusters: Array | None
+    ) -> tuple[Array, Conditional]:
+        strata = np.flatnonzero(self.informing)
+        units = strata if clusters is None else clusters[self._order[self._firsts[strata]]]
+        units = np.unique(units, return_inverse=True)[1]
+        return self._of(np.repeat(strata, draw_counts(rng, units.max() + 1)[units]))
+
+    def thin(self, share: float) -> tuple[Array, Conditional]:
+        strata = np.flatnonzero(self.informing)
+        size = max(1, int(share * len(strata)))
+        return self._of(np.sort(np.random.default_rng(0).choice(strata, size, replace=False)))
+
+
+def sum_by(groups: Array, values: Array, weights: Array) -> Array:
+    """Sum the weighted rows of `values` within groups numbered from 0."""
+    size = len(groups)
+    member = sparse.csc_matrix((weights, groups, np.arange(size + 1)), (groups.max() + 1, size))
+    return np.asarray(member @ values)

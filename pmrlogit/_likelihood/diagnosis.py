@@ -1,0 +1,75 @@
+"""The state of each parameter at a maximum."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from .solver import Maximum, maximise
+from .starts import default_starts
+
+ESTIMATED = "estimated"
+HELD = "held"
+BOUNDARY = "boundary"
+RISING = "+inf"
+FALLING = "-inf"
+UNIDENTIFIED = "not identified"
+UNFINISHED = "not converged"
+
+
+def parameter_states(best: Maximum) -> list[str]:
+    """Say of each parameter whether it is estimated, held, or has no ordinary estimate."""
+    problem = best.objective.problem
+    found = ESTIMATED if best.ascent.stationary else UNFINISHED
+    states = [found if free else HELD for free in problem.free]
+    if best.regular or not best.ascent.stationary:
+        return states
+    for at in map(int, np.flatnonzero(best.boundary_params())):
+        states[at] = BOUNDARY
+    start = np.nan_to_num(default_starts(problem)[0])
+    for at in map(int, np.flatnonzero(best.flat_params())):
+        if problem.log_linear:
+            down, up = (escapes(best, at, side) for side in (-1, 1))
+            states[at] = UNIDENTIFIED if down == up else RISING if up else FALLING
+            continue
+        # A parameter is running away only if bringing it back costs something.
+        back = maximise(problem.holding(at, start[at]))
+        if back is not None and back.value > best.value - 1e-6:
+            states[at] = UNIDENTIFIED
+        elif states[at] != BOUNDARY:
+            states[at] = RISING if best.params[at] > start[at] else FALLING
+    return states
+
+
+def escapes(best: Maximum, index: int, side: int) -> bool:
+    """Tell whether a log-linear parameter can run off to one side at no cost in likelihood.
+
+    It can if some direction that moves it that way lowers no case and raises no control, which
+    is a linear programme.
+    """
+    if not best.flat_params()[index]:
+        return False
+    problem, u = best.objective.problem, best.ascent.point.u
+    likelihood, chain = problem.likelihood, best.objective.jacobian(u)
+    columns = likelihood.contrasts(problem.predictor.exog @ chain[: problem.predictor.k_linear])
+    informing = likelihood.weights > 0
+    cases = np.flatnonzero(informing & (likelihood.cases > 0))
+    rows = np.append(cases, np.flatnonzero(informing & (likelihood.controls > 0)))
+    signs = np.where(np.arange(len(rows)) < len(cases), -1.0, 1.0)
+    if best.k_flat == 1:  # One line, and the way along it that raises the cases.
+        way = best.flat_directions()[:, 0]
+        balance = np.where(signs < 0, likelihood.cases[rows], -likelihood.controls[rows])
+        return bool(side * (chain[index] @ way) * (balance @ columns[rows] @ way) > 0)
+    matrix = sparse.csr_matrix(columns[rows] * signs[:, None])
+    if (strata := likelihood.thresholds()) is not None:
+        levels = sparse.csr_matrix((-signs, (np.arange(len(rows)), strata[rows])))
+        matrix = sparse.hstack([matrix, levels])
+    extra = matrix.shape[1] - len(u)
+    found = linprog(
+        np.append(-side * chain[index] / np.linalg.norm(chain[index]), np.zeros(extra)),
+        A_ub=matrix,
+        b_ub=np.zeros(len(rows)),
+        bounds=[(-1, 1)] * len(u) + [(None, None)] * extra,
+    )
+    return bool(found.success and -found.fun > 1e-6)

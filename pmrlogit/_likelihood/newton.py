@@ -1,0 +1,113 @@
+"""Safeguarded Newton ascent from one start, with a barrier for maxima on the boundary."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from .objective import Objective, Point
+
+_DONE = 1e-11  # Twice the gain that the next step promises.
+_BLOCKED = 5  # Steps in a row cut short by the boundary before the barrier takes over.
+
+
+class Ascent(NamedTuple):
+    """Where an ascent ended. `active` marks the margins that it has driven to zero."""
+
+    point: Point
+    stationary: bool
+    iterations: int
+    blocked: bool = False
+    barrier: float = 0.0
+    active: Array | None = None
+
+
+def principal_axes(information: Array, size: float) -> tuple[Array, Array]:
+    """Give curvatures, and directions in columns, that diagonalise the information.
+
+    Very steep coordinates are shortened first, so that they do not swamp the others' digits.
+    """
+    scale = 1 / np.sqrt(np.maximum(np.abs(information.diagonal()) / size, 1.0))
+    values, vectors = np.linalg.eigh(information * scale * scale[:, None])
+    return values, vectors * scale[:, None]
+
+
+def _direction(point: Point, size: float, radius: float) -> tuple[Array, float, float]:
+    """Give an uphill step, the gain it promises (doubled), and its longest component."""
+    values, vectors = principal_axes(point.observed, size)
+    slopes = point.score @ vectors
+    lengths = np.minimum(np.abs(slopes) / np.maximum(np.abs(values), 1e-14 * size), radius)
+    # At a saddle the score is no guide, but either way along the upward curve is uphill.
+    upward = values < -1e-6 * size
+    lengths = np.where(upward, np.maximum(lengths, 0.1), lengths)
+    promise = np.abs(slopes) @ lengths - (values * upward) @ lengths**2
+    return vectors @ np.copysign(lengths, slopes), float(promise), float(lengths.max(initial=0.0))
+
+
+def newton(
+    objective: Objective, point: Point, maxiter: int, barrier: float = 0.0, patient: bool = True
+) -> Ascent:
+    """Climb until no gain is left. Unless `patient`, give up when the boundary is in the way."""
+    radius, blocked = 4.0, 0
+    for iteration in range(maxiter + 1):
+        step, promise, longest = _direction(point, objective.size, radius)
+        if promise < 1e-18 and longest < 1e-8 and not barrier and maxiter:
+            # So short a step changes nothing but the last digits of the estimates.
+            return Ascent(point._replace(u=point.u + step), True, iteration)
+        if promise < 1e-18 or iteration == maxiter:
+            return Ascent(point, promise < _DONE, iteration)
+        noise = 1e-14 * (abs(point.value) + 10)
+        share, outside = 1.0, False
+        while True:
+            trial = objective.evaluate(point.u + share * step, barrier)
+            if trial is not None and trial.value >= point.value + 1e-4 * share * promise - noise:
+                break
+            outside |= trial is None
+            share /= 2
+            if share < 1e-10 or promise < _DONE:
+                return Ascent(point, promise < 1e-8, iteration, outside)
+        gain, point = trial.value - point.value, trial
+        if promise < _DONE or (gain < noise and promise < 1e-8):
+            return Ascent(point, True, iteration + 1, outside)
+        blocked = blocked + 1 if outside else 0
+        if blocked >= _BLOCKED and not patient:
+            return Ascent(point, False, iteration + 1, True)
+        radius = max(radius, 2 * longest) if share == 1 else max(share * longest, 1.0)
+    raise AssertionError("unreachable")
+
+
+def ascend(objective: Objective, point: Point, maxiter: int) -> Ascent:
+    """Find a local maximum, inside the parameter space or on its boundary."""
+    if objective.chart is None:
+        return newton(objective, point, maxiter)
+    ascent = newton(objective, point, maxiter, patient=False)
+    return _follow_barrier(objective, ascent, maxiter) if ascent.blocked else ascent
+
+
+def _follow_barrier(objective: Objective, first: Ascent, maxiter: int) -> Ascent:
+    """Maximise with an ever weaker barrier; margins that shrink with it are on the boundary."""
+    predictor = objective.problem.predictor
+    ascent, iterations = first, first.iterations
+    margins = predictor.margins(objective.params(first.point.u))
+    barrier = min(1e-2, 1 / len(margins))
+    for stage in range(12):
+        before, earlier = ascent.point, margins
+        start = objective.evaluate(before.u, barrier)
+        if start is None:
+            return first._replace(stationary=False)
+        ascent = newton(objective, start, maxiter, barrier)._replace(barrier=barrier)
+        iterations += ascent.iterations
+        margins = predictor.margins(objective.params(ascent.point.u))
+        active = margins < 0.3 * earlier
+        settled = abs(ascent.point.loglike - before.loglike) < 1e-7 and barrier < 1e-6
+        if stage and (settled or (margins[active] < 1e-11).any()):
+            break
+        barrier *= 0.03
+    if active.any():
+        return ascent._replace(iterations=iterations, active=active)
+    inside = objective.evaluate(ascent.point.u)
+    assert inside is not None
+    ascent = newton(objective, inside, maxiter)
+    return ascent._replace(iterations=iterations + ascent.iterations)

@@ -1,0 +1,175 @@
+"""The log mortality odds: ``eta = X b + offset + ln r1 - ln r2``."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array
+
+
+class Slopes(NamedTuple):
+    """A relative risk r (n), its Jacobian (n, k), and weights -> sum of weighted Hessians."""
+
+    value: Array
+    jacobian: Array
+    curvature: Callable[[Array], Array]
+
+
+class Scales(NamedTuple):
+    """How the solver should measure a term's parameters; see `Chart`."""
+
+    unit: Array
+    stretched: Array
+    centring: Array
+
+
+class Term(ABC):
+    """A relative-risk function bound to some rows.
+
+    `held` always has an entry for each parameter, and NaN for those that are free.
+    """
+
+    names: list[str]
+
+    @abstractmethod
+    def value(self, theta: Array) -> Array:
+        """Give r for each row. It may be negative or NaN: the solver keeps clear of both."""
+
+    @abstractmethod
+    def slopes(self, theta: Array) -> Slopes:
+        """Give r with its derivatives."""
+
+    @abstractmethod
+    def take(self, rows: Array) -> Term:
+        """Bind the same function to a selection of the rows."""
+
+    @abstractmethod
+    def starts(self, held: Array) -> list[Array]:
+        """Propose starting values, the most ordinary first."""
+
+    @abstractmethod
+    def scales(self, held: Array) -> Scales:
+        """Give the change in each parameter that moves ln r by about 1."""
+
+    def limits(self) -> tuple[Array, Array]:
+        """Give A and c of any constraints ``A theta + c > 0`` beyond r > 0."""
+        return np.empty((0, len(self.names))), np.empty(0)
+
+    def without_dose(self, theta: Array) -> tuple[Array | float, Array | float]:
+        """Give ln r at no dose, and its Jacobian."""
+        return 0.0, 0.0
+
+    def null(self, held: Array) -> Array | float:
+        """Give r when the free parameters have no effect, or NaN if there is no such model."""
+        return 1.0 if np.isnan(held).any() else self.value(held)
+
+
+def positive(values: Array) -> bool:
+    """Tell whether all values are positive and finite."""
+    return bool(values.min(initial=1.0) > 0 and values.max(initial=1.0) < np.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """Log-linear columns, an offset, and risk terms with sign +1 (case) or -1 (control)."""
+
+    exog: Array
+    offset: Array
+    terms: tuple[Term, ...] = ()
+    signs: tuple[int, ...] = ()
+
+    @property
+    def k_linear(self) -> int:
+        return int(self.exog.shape[1])
+
+    @property
+    def k_params(self) -> int:
+        return self.k_linear + sum(len(term.names) for term in self.terms)
+
+    def parts(self) -> Iterator[tuple[Term, int, slice]]:
+        """Yield each term with its sign and its place among the parameters."""
+        start = self.k_linear
+        for term, sign in zip(self.terms, self.signs, strict=True):
+            yield term, sign, slice(start, start + len(term.names))
+            start += len(term.names)
+
+    def linear(self, params: Array) -> Array:
+        return self.exog @ params[: self.k_linear] + self.offset
+
+    def slack(self, params: Array) -> Array:
+        """Give how far the parameters are inside the terms' own constraints."""
+        found = [np.empty(0)]
+        for term, _, place in self.parts():
+            matrix, constant = term.limits()
+            found.append(matrix @ params[place] + constant)
+        return np.concatenate(found)
+
+    def margins(self, params: Array) -> Array:
+        """Give everything that must stay positive: the slack, then each term's r."""
+        with np.errstate(all="ignore"):
+            risks = [term.value(params[place]) for term, _, place in self.parts()]
+        return np.concatenate([self.slack(params), *risks])
+
+    def eta(self, params: Array) -> Array:
+        """Give eta, which is not finite where a relative risk is not positive."""
+        eta = self.linear(params)
+        with np.errstate(all="ignore"):
+            for term, sign, place in self.parts():
+                eta += sign * np.log(term.value(params[place]))
+        return eta
+
+    def expand(self, params: Array) -> Expansion | None:
+        """Give eta with its derivatives, or None outside the parameter space."""
+        if self.terms and not positive(self.slack(params)):
+            return None
+        eta, columns, risks = self.linear(params), [self.exog], []
+        with np.errstate(all="ignore"):
+            for term, sign, place in self.parts():
+                if not positive(term.value(params[place])):
+                    return None
+                risks.append(slopes := term.slopes(params[place]))
+                eta += sign * np.log(slopes.value)
+                columns.append(slopes.jacobian * (sign / slopes.value)[:, None])
+        return Expansion(self, eta, columns, risks)
+
+    def take(self, rows: Array) -> Predictor:
+        terms = tuple(term.take(rows) for term in self.terms)
+        return replace(self, exog=self.exog[rows], offset=self.offset[rows], terms=terms)
+
+    def with_columns(self, columns: Array) -> Predictor:
+        """Add log-linear columns after the present ones."""
+        return replace(self, exog=np.column_stack([self.exog, columns]))
+
+
+class Expansion(NamedTuple):
+    """Eta at one point. Its Jacobian stays in pieces, so that the design is not copied."""
+
+    predictor: Predictor
+    eta: Array
+    columns: list[Array]
+    risks: list[Slopes]
+
+    def jacobian(self) -> Array:
+        return join(self.columns, slice(None))
+
+    def curvature(self, weights: Array) -> Array:
+        """Sum the rows' Hessians of eta, weighted."""
+        total = np.zeros((self.predictor.k_params,) * 2)
+        for (_, sign, place), risk, logged in zip(
+            self.predictor.parts(), self.risks, self.columns[1:], strict=True
+        ):
+            outer = (logged * weights[:, None]).T @ logged
+            total[place, place] = sign * (risk.curvature(weights / risk.value) - outer)
+        return total
+
+
+def join(columns: list[Array], rows: slice) -> Array:
+    """Put some rows of a Jacobian's pieces side by side."""
+    if len(columns) == 1:
+        return columns[0][rows]
+    return np.concatenate([piece[rows] for piece in columns], axis=1)

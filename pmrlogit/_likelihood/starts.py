@@ -1,0 +1,65 @@
+"""Starting values at which every relative risk is positive."""
+
+from __future__ import annotations
+
+from itertools import islice, product
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from .._types import Array
+from .objective import Objective, Problem
+from .predictor import positive
+
+_MOST = 18
+
+
+def default_starts(problem: Problem) -> list[Array]:
+    """Combine the terms' proposals. The log-linear part is NaN, for the objective to choose."""
+    predictor, held = problem.predictor, problem.held
+    proposals = [
+        term.starts(held[place]) if problem.free[place].any() else [held[place]]
+        for term, _, place in predictor.parts()
+    ]
+    linear = np.full(predictor.k_linear, np.nan)
+    return [np.concatenate([linear, *picks]) for picks in islice(product(*proposals), _MOST)]
+
+
+def impose(problem: Problem, start: Array) -> Array:
+    """Put the held risk parameters into a start."""
+    start, k = start.copy(), problem.predictor.k_linear
+    start[k:] = np.where(problem.free, start, problem.held)[k:]
+    return start
+
+
+def is_feasible(problem: Problem, params: Array) -> bool:
+    """Tell whether all relative risks are positive and all constraints met."""
+    return not problem.predictor.terms or positive(problem.predictor.margins(params))
+
+
+def repair(objective: Objective, start: Array) -> Array | None:
+    """Move the free risk parameters of a start into the parameter space, if there is a way."""
+    problem, chart = objective.problem, objective.chart
+    if is_feasible(problem, start):
+        return start
+    if chart is None:
+        return None
+
+    def at(u: Array) -> Array:
+        params = start.copy()
+        params[objective.risky] = chart.theta(u)
+        return params
+
+    def shortfall(u: Array, wanted: float) -> Array:
+        margins = np.nan_to_num(problem.predictor.margins(at(u)), nan=0.0, posinf=-1e100)
+        return np.arcsinh(np.clip(1 - margins / wanted, 0, 1e100) * wanted) / wanted
+
+    with np.errstate(all="ignore"):
+        u = chart.coordinates(start[objective.risky])
+        for wanted in (0.1, 1e-4, 1e-8):
+            if not np.isfinite(u).all():
+                break
+            u = least_squares(shortfall, u, args=(wanted,), method="dogbox", max_nfev=30).x
+            if is_feasible(problem, at(u)):
+                return at(u)
+    return None

@@ -1,0 +1,183 @@
+"""Titled tables with notes, written so that users' text stays text in every format."""
+
+from __future__ import annotations
+
+import csv
+import html
+import io
+import re
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+_WIDTH = 88
+_NUMERIC = re.compile(r"[-+]?(?:[0-9.,]+(?:e[-+]?[0-9]+)?|inf)")
+_LATEX = str.maketrans(
+    {sign: "\\" + sign for sign in "&%$#_{}"}
+    | {"[": "{[}", "]": "{]}", "*": "{*}", "\\": r"\textbackslash{}", "|": r"\textbar{}"}
+    | {"~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}"}
+)
+
+
+def number(value: float, decimals: int = 4) -> str:
+    """Write a figure with at least three significant digits, or nothing if it is NaN."""
+    if np.isnan(value):
+        return ""
+    if value == 0 or np.isinf(value) or 10.0 ** (2 - decimals) <= abs(value) < 1e7:
+        return f"{value + 0.0:.{decimals}f}"
+    return f"{value:.3g}" if 1e-4 <= abs(value) < 1 else f"{value:.2e}"
+
+
+def p_value(value: float) -> str:
+    """Write a p-value."""
+    return "" if np.isnan(value) else "<0.0001" if value < 1e-4 else f"{value:.4f}"
+
+
+def percent(alpha: float) -> str:
+    """Write the level of an interval."""
+    return f"{100 * (1 - alpha):g}%"
+
+
+def one_line(text: Any) -> str:
+    """Write line breaks and terminal controls as escapes."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+
+
+def spreadsheet_text(text: str) -> str:
+    """Keep a spreadsheet from taking a label for a formula."""
+    risky = text.lstrip()[:1] in tuple("=+-@") or text[:1] in ("\t", "\r")
+    return "'" + text if risky and not _NUMERIC.fullmatch(text) else text
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of text, each starting with its label. Without a header, the cells are prose."""
+
+    rows: Sequence[Sequence[Any]]
+    header: Sequence[Any] | None = None
+    title: str = ""
+
+    def cells(self) -> list[list[str]]:
+        rows = [self.header, *self.rows] if self.header else self.rows
+        return [[one_line(cell) for cell in row] for row in rows]
+
+    def text(self) -> list[str]:
+        cells = self.cells()
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        if not self.header:
+            indent = " " * (widths[0] + 2) if cells else ""
+            return [
+                line
+                for label, value in cells
+                for line in textwrap.wrap(
+                    label.ljust(len(indent)) + value, _WIDTH, subsequent_indent=indent
+                )
+            ]
+        lines = [
+            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+            for row in cells
+        ]
+        return [lines[0], "-" * (sum(widths) + 2 * len(widths) - 2), *lines[1:]]
+
+    def html(self) -> str:
+        side = "right" if self.header else "left"
+        rows = []
+        for at, row in enumerate(self.cells()):
+            tag = "th" if self.header and at == 0 else "td"
+            cells = [f'<th style="text-align:left">{html.escape(row[0])}</th>']
+            cells += [f'<{tag} style="text-align:{side}">{html.escape(c)}</{tag}>' for c in row[1:]]
+            rows.append(f"<tr>{''.join(cells)}</tr>")
+        caption = f"<caption>{html.escape(self.title)}</caption>" * bool(self.title)
+        # Notebooks would otherwise set whatever lies between two dollar signs as mathematics.
+        opening = f'<table class="tex2jax_ignore mathjax_ignore">{caption}'
+        return "\n".join([opening, *rows, "</table>"])
+
+    def latex(self) -> str:
+        cells = self.cells()
+        rows = [" & ".join(cell.translate(_LATEX) for cell in row) + r" \\" for row in cells]
+        columns = "l" + ("r" * (len(cells[0]) - 1) if self.header else r"p{0.7\linewidth}")
+        rows[1:1] = [r"\hline"] * bool(self.header)
+        title = [one_line(self.title).translate(_LATEX), ""] * bool(self.title)
+        body = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", *rows, r"\hline", r"\end{tabular}"]
+        return "\n".join(title + body)
+
+    def markdown(self) -> str:
+        cells = [[_markdown(cell) for cell in row] for row in self.cells()]
+        header = cells.pop(0) if self.header else ["", ""]
+        rule = [":--"] + ["--:" if self.header else ":--"] * (len(header) - 1)
+        title = [_markdown(self.title), ""] * bool(self.title)
+        return "\n".join(title + [f"| {' | '.join(row)} |" for row in (header, rule, *cells)])
+
+    def frame(self) -> pd.DataFrame:
+        frame = pd.DataFrame(list(self.rows), columns=self.header)
+        return frame.set_index(frame.columns[0]).rename_axis(None)
+
+
+def _markdown(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|&#$~!])", r"\\\1", one_line(text))
+
+
+class Report(Summary):
+    """A summary that prints in a terminal or a notebook, and exports to other formats.
+
+    Attributes
+    ----------
+    tables : list
+        The tables, as statsmodels' summaries hold them.
+    """
+
+    def __init__(self, title: str, tables: Sequence[Table], notes: Sequence[str] = ()) -> None:
+        super().__init__()
+        self._title, self._notes = one_line(title), [one_line(note) for note in notes]
+        self._tables = [table for table in tables if table.rows]
+        self.tables = [
+            SimpleTable(table.cells(), title=table.title or None) for table in self._tables
+        ]
+
+    def _all_notes(self) -> list[str]:
+        return self._notes + (self.extra_txt.splitlines() if self.extra_txt else [])
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def as_text(self) -> str:
+        """Return plain text."""
+        parts = [[self._title, "=" * len(self._title)]]
+        parts += [[one_line(t.title)] * bool(t.title) + t.text() for t in self._tables]
+        notes = [textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in self._all_notes()]
+        return "\n\n".join("\n".join(part) for part in [*parts, notes] if part)
+
+    def as_html(self) -> str:
+        """Return HTML."""
+        start = '<p class="tex2jax_ignore mathjax_ignore">'
+        parts = [f"{start}<b>{html.escape(self._title)}</b></p>"]
+        parts += [table.html() for table in self._tables]
+        return "\n".join(parts + [f"{start}{html.escape(note)}</p>" for note in self._all_notes()])
+
+    def as_latex(self) -> str:
+        """Return LaTeX that needs no packages."""
+        parts = [rf"\textbf{{{self._title.translate(_LATEX)}}}"]
+        parts += [table.latex() for table in self._tables]
+        return "\n\n".join(parts + [note.translate(_LATEX) for note in self._all_notes()])
+
+    def as_markdown(self) -> str:
+        """Return Markdown."""
+        parts = [f"**{_markdown(self._title)}**", *(table.markdown() for table in self._tables)]
+        return "\n\n".join(parts + [_markdown(note) for note in self._all_notes()])
+
+    def as_csv(self) -> str:
+        """Return CSV, in which no label can act as a spreadsheet formula."""
+        rows = [[self._title]]
+        for table in self._tables:
+            rows += [[], *[[table.title]] * bool(table.title), *table.cells()]
+        rows += [[], *([note] for note in self._all_notes())]
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(map(spreadsheet_text, row) for row in rows)
+        return text.getvalue()

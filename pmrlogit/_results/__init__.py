@@ -1,0 +1,1 @@
+"""Fitting a model, and all that a fit can then say."""

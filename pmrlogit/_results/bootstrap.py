@@ -1,0 +1,135 @@
+"""The bootstrap: whole deaths, matched sets or clusters, with all that belongs to them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed, effective_n_jobs
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+from tqdm import tqdm
+
+from .._inputs import check_alpha, random_generator, whole
+from .._likelihood import diagnosis
+from .._likelihood.basis import CollinearError
+from .._likelihood.objective import Problem
+from .._likelihood.solver import maximise
+from .._messages import warn
+from .._types import Array
+from .estimates import Estimates
+
+_CONVERGED, _FAILED = "converged", "failed"
+_STAND_INS = {diagnosis.RISING: np.inf, diagnosis.FALLING: -np.inf, diagnosis.UNIDENTIFIED: np.nan}
+
+
+class Bootstrap:
+    """Estimates from resampled studies. Unpacks as statsmodels' ``(mean, std, draws)``.
+
+    Attributes
+    ----------
+    params : DataFrame
+        A row a resample. An estimate that runs away is infinite; one that was not found is NaN.
+    status : Series
+        For each resample: ``"converged"``, ``"boundary"``, ``"infinite"`` or ``"failed"``.
+    n_failed : int
+        The number of resamples without finite estimates of every parameter.
+    mean, bse : Series
+        The mean and standard deviation over the others.
+    """
+
+    def __init__(self, params: pd.DataFrame, status: pd.Series) -> None:
+        self.params, self.status = params, status
+        self._finite = params[np.isfinite(params).all(axis=1)]
+        self.n_failed = len(params) - len(self._finite)
+        self.mean, self.bse = self._finite.mean(), self._finite.std()
+
+    def __iter__(self) -> Iterator[Array]:
+        return (part.to_numpy() for part in (self.mean, self.bse, self._finite))
+
+    def __getitem__(self, at: int) -> Array:
+        return tuple(self)[at]
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Give percentile limits. Infinite and boundary estimates count; NaN do not.
+
+        Parameters
+        ----------
+        alpha : float
+
+        Returns
+        -------
+        DataFrame
+            Columns 0 and 1.
+        """
+        check_alpha(alpha)
+        lower = self.params.quantile(alpha / 2, interpolation="lower")
+        upper = self.params.quantile(1 - alpha / 2, interpolation="higher")
+        return pd.DataFrame({0: lower, 1: upper})
+
+    def __repr__(self) -> str:
+        table = self.conf_int().set_axis(["2.5%", "97.5%"], axis=1)
+        table = pd.concat([self.mean.rename("mean"), self.bse.rename("bse"), table], axis=1)
+        counts = ", ".join(f"{n:,} {kind}" for kind, n in self.status.value_counts().items())
+        return f"Bootstrap of {len(self.params):,} resamples ({counts})\n{table}"
+
+
+def _refit(
+    problem: Problem, starts: list[Array], clusters: Array | None, rng: np.random.Generator
+) -> tuple[Array, str]:
+    failure = np.full(len(problem.held), np.nan), _FAILED
+    try:
+        again = problem.on(*problem.likelihood.resample(rng, clusters))
+        best = maximise(again, starts) if again.likelihood.informative() else None
+    except CollinearError:
+        return failure
+    if best is None or not best.ascent.stationary:
+        return failure
+    if best.regular:
+        return best.params, _CONVERGED
+    states = diagnosis.parameter_states(best)
+    params = np.array([_STAND_INS.get(s, p) for s, p in zip(states, best.params, strict=True)])
+    if np.isnan(params).any():
+        return params, _FAILED
+    return params, "infinite" if np.isinf(params).any() else diagnosis.BOUNDARY
+
+
+def _refit_some(
+    problem: Problem, starts: list[Array], clusters: Array | None, seed: int, numbers: range
+) -> list[tuple[Array, str]]:
+    # Each resample has a stream of its own, so it does not matter which worker draws it.
+    return [_refit(problem, starts, clusters, np.random.default_rng([seed, n])) for n in numbers]
+
+
+def bootstrap(result: Estimates, nrep: int, rng: Any, n_jobs: int, progress: bool) -> Bootstrap:
+    """Refit `nrep` resamples."""
+    nrep, seed = whole(nrep, "nrep", 1), int(random_generator(rng).integers(2**63))
+    if result.n_strata == 1:
+        raise ValueError("The bootstrap resamples whole strata, and this fit has only one.")
+    problem = result._best.objective.problem
+    starts = [result._fit.params] if result.converged else []
+    size = max(1, min(250, nrep // max(20, 4 * effective_n_jobs(n_jobs))))
+    tasks = (
+        delayed(_refit_some)(
+            problem, starts, result._fit.clusters, seed, range(first, min(first + size, nrep))
+        )
+        for first in range(0, nrep, size)
+    )
+    refits = []
+    with tqdm(total=nrep, desc="Bootstrap", unit="fit", disable=not progress) as bar:
+        for some in Parallel(n_jobs=n_jobs, return_as="generator")(tasks):
+            refits += some
+            bar.update(len(some))
+    draws, status = zip(*refits, strict=True)
+    found = Bootstrap(
+        pd.DataFrame(np.array(draws), columns=result._about.names), pd.Series(status, name="status")
+    )
+    if found.n_failed:
+        warn(
+            f"{found.n_failed:,} of {nrep:,} refits failed or had no finite estimate (see .status) "
+            "and are left out of the mean and bse, which then understate the spread. Prefer "
+            "percentile or profile limits.",
+            ConvergenceWarning,
+        )
+    return found

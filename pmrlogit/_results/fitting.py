@@ -1,0 +1,234 @@
+"""From a model and the options of ``fit`` to estimates, with warnings where they are doubtful."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import (
+    ConvergenceWarning,
+    PerfectSeparationWarning,
+    SpecificationWarning,
+)
+
+from .._inputs import real, whole
+from .._likelihood import diagnosis
+from .._likelihood.basis import CollinearError, whiten
+from .._likelihood.binomial import Firth
+from .._likelihood.objective import Problem
+from .._likelihood.solver import Maximum, maximise
+from .._likelihood.starts import default_starts, impose, is_feasible
+from .._messages import check_choice, listing, show, suggest, warn
+from .._types import Array
+from .covariance import read_covariance, sandwich
+from .fit import Fit
+from .optimisers import STATSMODELS, as_sas, with_statsmodels
+
+if TYPE_CHECKING:
+    from .._model import ProportionateMortalityLogit
+
+_Notes = list[tuple[str, type[Warning]]]
+NO_ROOM = "No parameters make every relative risk positive"
+
+
+def read_fixed(fixed: Any, names: list[str]) -> Array:
+    """Give each parameter's held value, or NaN."""
+    held = np.full(len(names), np.nan)
+    if fixed is not None and not isinstance(fixed, (Mapping, pd.Series)):
+        raise ValueError("fixed must map parameter names to values, as in {'stages': 5}.")
+    for name, value in () if fixed is None else fixed.items():
+        held[position(name, names)] = real(value, f"fixed[{name!r}]")
+    return held
+
+
+def position(name: Any, names: list[str]) -> int:
+    """Find a parameter by name."""
+    if name not in names:
+        raise ValueError(f"The model has no parameter {show(name)}. {suggest(name, names)}")
+    return names.index(name)
+
+
+def penalised(problem: Problem) -> Problem:
+    """Add Firth's penalty for the problem's free columns."""
+    likelihood = problem.likelihood
+    firth = Firth(likelihood.cases, likelihood.controls, problem.free_exog())
+    return replace(problem, likelihood=firth)
+
+
+def fit(
+    model: ProportionateMortalityLogit,
+    start_params: Any,
+    method: str,
+    maxiter: int,
+    fixed: Any,
+    information: str,
+    firth: bool,
+    cov_type: str,
+    cov_kwds: Any,
+) -> tuple[Fit, Maximum | None]:
+    """Fit a model. The maximum is returned too, unless it is not where the estimates are."""
+    design, names = model._design, model._design.about.names
+    check_choice(method, "method", ("newton", "sas", *STATSMODELS))
+    check_choice(information, "information", ("observed", "expected"))
+    check_choice(bool(firth) if firth in (0, 1) else firth, "firth", (True, False))
+    maxiter = whole(maxiter, "maxiter", 0)
+    covariance = read_covariance(design, cov_type, cov_kwds)
+    plain = Problem(model._likelihood, model._predictor, read_fixed(fixed, names))
+    if firth and (design.about.matching or design.recipe.binders):
+        raise ValueError(
+            "Firth's penalty is available for unmatched log-linear models only. For a matched fit "
+            "or a risk function use conf_int(method='profile'), which copes with sparse data."
+        )
+    problem = penalised(plain) if firth else plain
+    starts = [] if start_params is None else [model._vector(start_params, "start_params")]
+    notes = _check_assumptions(model, plain)
+
+    if method in STATSMODELS:
+        starts = with_statsmodels(problem, starts, method, maxiter)
+    best = maximise(problem, starts, maxiter)
+    if starts and (best is None or not best.regular):
+        # A poor start must not pass for a property of the data.
+        again = maximise(problem, maxiter=maxiter) if maxiter else None
+        if again is not None and (best is None or again.value > best.value - 1e-7):
+            best = again
+    if best is None:
+        raise ValueError(
+            f"{NO_ROOM} (and keep an affected stage between 0 and the number of stages) "
+            f"with fixed={fixed}. Hold other values."
+        )
+    states = diagnosis.parameter_states(best)
+    notes += _doubts(best, states, names, maxiter)
+    end, expected = best, information == "expected"
+    if method == "sas":
+        end = as_sas(best, starts, maxiter)
+    if firth:  # Standard errors are from the ordinary information, as in SAS.
+        at_estimate = maximise(plain, [end.params], maxiter=0)
+        assert at_estimate is not None
+        end = at_estimate
+    root = end.root(expected)
+    estimates = Fit(
+        params=end.params,
+        held=plain.held,
+        states=states,
+        root=root,
+        cov_root=sandwich(model, end.params, root, covariance),
+        llf=end.value,
+        converged=best.regular,
+        stationary=best.ascent.stationary,
+        iterations=(end if method == "sas" and not firth else best).ascent.iterations,
+        method=method,
+        information=information,
+        firth=bool(firth),
+        cov_type=covariance.kind,
+        cov_note=covariance.note,
+        clusters=covariance.clusters,
+        notes=[text for text, _ in notes],
+    )
+    for text, category in notes:
+        warn(text, category)
+    return estimates, best
+
+
+def _doubts(best: Maximum, states: list[str], names: list[str], maxiter: int) -> _Notes:
+    def named(*wanted: str) -> str:
+        return listing([n for n, state in zip(names, states, strict=True) if state in wanted], 30)
+
+    if not best.ascent.stationary:
+        text = (
+            f"The fit did not converge (maxiter={maxiter}): the figures are not estimates. Raise "
+            "maxiter, give start_params, hold a parameter with fixed=, or simplify the model."
+        )
+        return [(text, ConvergenceWarning)]
+    notes: _Notes = []
+    infinite, lost = named(diagnosis.RISING, diagnosis.FALLING), named(diagnosis.UNIDENTIFIED)
+    k_linear = best.objective.problem.predictor.k_linear
+    if best.k_flat and not best.flat_params()[k_linear:].any():
+        text = (
+            f"Separation: {infinite or lost} has no finite estimate, because some deaths are "
+            "classified perfectly; the value in params is only the last iterate. Use "
+            "conf_int(method='profile') for the limit that exists, merge sparse categories, or "
+            "(if unmatched and log-linear) fit(firth=True)."
+        )
+        notes.append((text, PerfectSeparationWarning))
+        lost = ""
+    elif infinite:
+        text = (
+            f"The estimate of {infinite} runs to infinity: the likelihood has no maximum, and "
+            "the value in params is only the last iterate. Use conf_int(method='profile') for "
+            "the limit that exists, or simplify the risk function."
+        )
+        notes.append((text, ConvergenceWarning))
+    if edge := named(diagnosis.BOUNDARY):
+        text = (
+            f"The estimate of {edge} is on the boundary, where a relative risk reaches 0 or a "
+            "stage its limit. It has no standard error, and the others' take it as known. Use "
+            "conf_int(method='profile')."
+        )
+        notes.append((text, ConvergenceWarning))
+    if lost:
+        text = (
+            f"{lost} is not identified: other values fit these data equally well. Hold a "
+            "parameter with fixed=, or remove a term."
+        )
+        notes.append((text, ConvergenceWarning))
+    return notes
+
+
+def _check_assumptions(model: ProportionateMortalityLogit, problem: Problem) -> _Notes:
+    """Refuse or warn of what the form of the model, and not the data, would have to supply."""
+    if problem.log_linear:
+        return []
+    design, likelihood = model._design, problem.likelihood
+    names, notes = np.array(design.about.names), []
+    control = np.zeros(len(names), dtype=bool)
+    for binder, (term, sign, place) in zip(
+        design.recipe.binders, problem.predictor.parts(), strict=True
+    ):
+        control[place] = sign < 0 and not getattr(binder, "background", False)
+        if design.about.matching and term.names[0] == "stages" and problem.free[place][0]:
+            ages = np.log(design.frame()[[design.recipe.age]].to_numpy(dtype=float))
+            within = likelihood.weights @ likelihood.contrasts(ages)[:, 0] ** 2
+            between = np.cov(ages[:, 0], aweights=likelihood.weights, ddof=0)
+            on_age = design.recipe.age in (design.recipe.strata or ())
+            if on_age or within <= 0.25 * between * likelihood.weights.sum():
+                notes.append(
+                    "Matching on age discards most of what the deaths say about 'stages'. Hold "
+                    "it with fixed={'stages': ...}, or fit without matching on age."
+                )
+    if (control := control & problem.free).any():
+        _refuse_log_linear_control(problem, control, names)
+        notes.append(
+            f"Estimating {listing(names[control])} leans wholly on the assumed form of both "
+            "dose-response curves: a slight error in either can ruin the estimate for the case "
+            "cause. Prefer a control cause that exposure does not affect, or hold it with fixed=."
+        )
+    return [(text, SpecificationWarning) for text in notes]
+
+
+def _refuse_log_linear_control(problem: Problem, control: Array, names: Array) -> None:
+    """Refuse a control parameter that, wherever we look, the others can imitate exactly."""
+    starts = [np.nan_to_num(impose(problem, start)) for start in default_starts(problem)]
+    order = np.concatenate([np.flatnonzero(problem.free & ~control), np.flatnonzero(control)])
+    imitated = []
+    for start in [start for start in starts if is_feasible(problem, start)]:
+        if (expansion := problem.predictor.expand(start)) is None:
+            continue
+        columns = problem.likelihood.contrasts(expansion.jacobian()[:, order])
+        try:
+            # Looser than for a design, as these derivatives may be numerical.
+            whiten(columns, problem.likelihood.weights, tolerance=1e-7)
+        except CollinearError as error:
+            imitated.append(error)
+        else:
+            return
+    for found in imitated:
+        if control[order[found.column]] and found.of:
+            raise ValueError(
+                f"{show(names[order[found.column]])} is not identifiable: it has the same effect "
+                f"on the mortality odds as {listing(names[order[found.of]])}, as a log-linear "
+                "term for both causes does. Only their difference can be estimated; hold one "
+                "with fixed=."
+            )

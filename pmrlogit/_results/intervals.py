@@ -1,0 +1,238 @@
+"""Wald and profile-likelihood limits for parameters and for relative risks."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from .._design.new_rows import Comparison, compare
+from .._inputs import check_alpha
+from .._likelihood.profile import FAILED, Profile
+from .._messages import check_choice, strict_keywords, warn
+from .._types import Array
+from .hypotheses import Hypotheses
+
+
+def normal_cutoff(alpha: float) -> float:
+    """Give the two-sided critical value of the normal distribution."""
+    check_alpha(alpha)
+    return float(-special.ndtri(alpha / 2))
+
+
+class Intervals(Hypotheses):
+    """Confidence limits."""
+
+    def _limits(self, index: int, alpha: float) -> list[tuple[float, str]]:
+        """Give a parameter's two profile limits, each with its kind."""
+        name, cutoff = self._about.names[index], normal_cutoff(alpha)
+        if not np.isnan(self._fit.held[index]):
+            return [(self._fit.held[index], "held")] * 2
+
+        def search() -> list[tuple[float, str]]:
+            if not self._best.ascent.stationary:
+                return [(np.nan, FAILED)] * 2
+            profile = Profile(self._best, index)
+            ends = [profile.limit(side, cutoff) for side in (-1, 1)]
+            self._check_highest(profile, name)
+            return [(end.value, end.kind) for end in ends]
+
+        limits = self._remember(("limits", index, float(alpha)), search)
+        if any(kind == FAILED for _, kind in limits):
+            warn(f"A profile limit of {name!r} was not found, and is NaN.", ConvergenceWarning)
+        return list(limits)
+
+    def _check_highest(self, profile: Profile, name: str) -> None:
+        if profile.highest > self._best.value + 1e-4:
+            warn(
+                f"Profiling {name!r} found a higher likelihood ({profile.highest:.4f}) than the "
+                f"fit's ({self._best.value:.4f}), which is only a local maximum. Look at "
+                "profile(), and fit again with start_params from there.",
+                ConvergenceWarning,
+            )
+
+    def _prefers_profile(self) -> Array:
+        """Mark the parameters for which Wald limits are not to be trusted."""
+        fit = self._fit
+        risky = np.arange(len(fit.params)) >= self._about.k_linear
+        chosen = (risky | fit.firth) & (self.cov_type == "nonrobust") | fit.irregular
+        return np.asarray(chosen & np.isnan(fit.held) & fit.stationary)
+
+    @strict_keywords
+    def conf_int(self, alpha: float = 0.05, cols: Any = None, method: str = "wald") -> Any:
+        """Give confidence limits for the parameters.
+
+        Parameters
+        ----------
+        alpha : float
+            0.05 for 95% limits.
+        cols : name, number or list, optional
+            All parameters by default.
+        method : {"wald", "profile"}
+            Prefer profile-likelihood limits for risk functions, Firth fits and sparse data. One
+            that does not exist is infinite, or is the boundary of the parameter space.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            Columns 0 and 1, as in statsmodels.
+        """
+        check_choice(method, "method", ("wald", "profile"))
+        picked, cutoff = self._positions(cols), normal_cutoff(alpha)
+        if method == "wald":
+            limits = self._fit.params[picked, None] + np.outer(self._bse[picked], [-cutoff, cutoff])
+        else:
+            self._doubt_tests()
+            limits = np.array([[value for value, _ in self._limits(at, alpha)] for at in picked])
+        if not self._about.labelled:
+            return limits
+        return pd.DataFrame(limits.reshape(-1, 2), [self._about.names[at] for at in picked])
+
+    @strict_keywords
+    def profile(self, param: Any, values: Any = None) -> pd.DataFrame:
+        """Trace the likelihood of one parameter, maximised over the others.
+
+        Parameters
+        ----------
+        param : name or number
+        values : array_like, optional
+            By default, 41 points that cover the 99.5% interval.
+
+        Returns
+        -------
+        DataFrame
+            ``value``; ``loglike`` (penalised in a Firth fit, and -inf where a relative risk
+            would not be positive); and ``statistic``, twice its fall from the maximum.
+        """
+        if np.ndim(param):
+            raise ValueError("profile() takes one parameter.")
+        (index,) = self._positions(param)
+        name = self._about.names[index]
+        if not np.isnan(self._fit.held[index]):
+            raise ValueError(f"{name!r} is held. Fit without fixing it to see its profile.")
+        profile = Profile(self._best, index)
+        centre = profile.position(self._best.params[index])
+        if values is None:
+            ends = [profile.position(value) for value, _ in self._limits(index, 0.005)]
+            finite = [end for end in ends if np.isfinite(end)] or [0.0]
+            low = ends[0] if np.isfinite(ends[0]) else min(finite) - 8
+            high = ends[1] if np.isfinite(ends[1]) else max(finite) + 8
+            values = [profile.value(t) for t in np.linspace(low, high, 41)]
+        values = np.atleast_1d(np.asarray(values, dtype=float))
+        if values.ndim != 1 or not np.isfinite(values).all():
+            raise ValueError("values must be a list of finite numbers.")
+        places, heights = (
+            np.array([profile.position(value) for value in values]),
+            np.empty(len(values)),
+        )
+        for at in np.argsort(np.abs(places - centre)):
+            found = profile.fit(places[at], search=True)
+            heights[at] = (
+                -np.inf if found is None else found.value if found.ascent.stationary else np.nan
+            )
+        self._check_highest(profile, name)
+        statistic = 2 * (self._best.value - heights)
+        return pd.DataFrame({"value": values, "loglike": heights, "statistic": statistic})
+
+    def _signed_root(self, index: int) -> float:
+        """Give the likelihood-ratio z statistic for a parameter's being zero."""
+
+        def compute() -> float:
+            found = Profile(self._best, index).fit(0.0, search=True)
+            if found is None or not found.ascent.stationary:
+                return np.nan
+            drop = max(self._best.value - found.value, 0.0)
+            return float(np.copysign(np.sqrt(2 * drop), self._fit.params[index]))
+
+        return float(self._remember(("root", index), compute))
+
+    def _risk_limits(
+        self, comparison: Comparison, alpha: float, method: str | None
+    ) -> tuple[Array, str]:
+        """Give ln RR with its lower and upper limits in columns, and the method used."""
+        if method is not None:
+            check_choice(method, "method", ("wald", "profile"))
+        params, cutoff = self._fit.params, normal_cutoff(alpha)
+        gradient, estimate = comparison.gradient(params), comparison.log_risk(params)
+        gradient[:, ~np.isnan(self._fit.held)] = 0.0
+        moves = gradient != 0
+        used = np.flatnonzero(moves.any(axis=0))
+        single = moves.sum(axis=1).max(initial=0) <= 1
+        if method == "profile" and not single:
+            raise ValueError(
+                "Profile limits need a relative risk that depends on one estimated parameter. "
+                "Use method='wald', hold the others with fixed=, or use bootstrap()."
+            )
+        if method is None:
+            method = "profile" if single and self._prefers_profile()[used].any() else "wald"
+        if method == "wald":
+            errors = self._fit.errors(gradient)
+            if np.isnan(errors).any():
+                warn(
+                    "Some relative risks rest on a parameter with no ordinary estimate (see "
+                    "status), so their limits are NaN.",
+                    ConvergenceWarning,
+                )
+            return estimate[:, None] + np.outer(errors, [0, -cutoff, cutoff]), method
+        table = np.tile(estimate[:, None], 3)
+        for index in used:
+            some = moves[:, index]
+            table[some, 1:] = self._range(comparison, int(index), alpha)[some]
+        return table, method
+
+    def _range(self, comparison: Comparison, index: int, alpha: float) -> Array:
+        """Give the least and greatest ln RR as one parameter runs over its profile interval."""
+        ends = np.array([value for value, _ in self._limits(index, alpha)])
+        if np.isnan(ends).any():
+            return np.full((len(comparison.new.frame), 2), np.nan)
+        ends, params, heights = np.clip(ends, -1e300, 1e300), self._fit.params.copy(), []
+        # A user's function need not be monotonic, so look inside the interval too.
+        inside = np.linspace(ends[0], ends[1], 17) if index >= self._about.k_linear else ends
+        for value in (params[index], *inside):
+            params[index] = value
+            with np.errstate(all="ignore"):
+                found = comparison.log_risk(params)
+            heights.append(np.where(np.isnan(found), -np.inf, found))
+        table = np.column_stack([np.min(heights, axis=0), np.max(heights, axis=0)])
+        return np.where(np.abs(table) > 500, np.copysign(np.inf, table), table)
+
+    @strict_keywords
+    def relative_risk(
+        self,
+        data: Any = None,
+        reference: Any = None,
+        alpha: float = 0.05,
+        *,
+        method: str | None = None,
+    ) -> pd.DataFrame:
+        """Give each row's rate of the case cause, relative to the same row unexposed.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            The rows of the fit by default. Columns that cancel are not needed.
+        reference : dict, optional
+            Unexposed values of columns, as in ``{"exposure": 0}``; the model is evaluated again
+            on them. Left out, it means no dose in the ``risk=`` part. For `Multistage`,
+            ``{"intensity": c}`` caps every spell at c.
+        alpha : float
+        method : {"wald", "profile"}, optional
+            Wald limits are set on the log scale. Profile limits need each relative risk to depend
+            on one estimated parameter, and are then the default wherever `summary` shows them.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``lower`` and ``upper``; NaN for a row with a missing value. The method
+            used is in ``.attrs["method"]``.
+        """
+        comparison = compare(self._design, data, reference)
+        table, method = self._risk_limits(comparison, alpha, method)
+        with np.errstate(over="ignore"):
+            values = comparison.new.spread(np.exp(table))
+        frame = pd.DataFrame(values, comparison.new.index, ["estimate", "lower", "upper"])
+        frame.attrs["method"] = method
+        return frame

@@ -1,0 +1,163 @@
+"""Predictions for the rows of a fit or for new ones."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._design import matching
+from .._design.formula import Scope
+from .._design.from_formula import count_deaths
+from .._design.new_rows import NewRows, against_zero, expand, new_predictor
+from .._likelihood.conditional import Conditional
+from .._messages import UnavailableError, caller_variables, check_choice
+from .._types import Array
+from .intervals import normal_cutoff
+
+if TYPE_CHECKING:
+    from .._model import ProportionateMortalityLogit
+
+_LINKS = {"mean": special.expit, "linear": np.positive, "relative_risk": np.exp}
+
+
+class Predicted(NamedTuple):
+    """A prediction before its link is applied, with the gradient if there is one."""
+
+    new: NewRows
+    which: str
+    linear: Array
+    gradient: Array | None
+
+    def label(self, values: Array) -> Any:
+        values = self.new.spread(values)
+        return pd.Series(values, self.new.index) if self.new.labelled else values
+
+    def values(self) -> Any:
+        return self.label(_LINKS.get(self.which, np.positive)(self.linear))
+
+
+def predict(
+    model: ProportionateMortalityLogit,
+    params: Array,
+    exog: Any,
+    transform: bool,
+    which: str | None,
+    offset: Any,
+) -> Predicted:
+    """Predict; the arguments are those of the results' ``predict``."""
+    design = model._design
+    matched = design.about.matching is not None
+    which = ("relative_risk" if matched else "mean") if which is None else which
+    check_choice(which, "which", (*_LINKS, "conditional"))
+    if which == "mean" and matched:
+        raise UnavailableError(
+            "A matched fit has no intercept, so it gives no absolute probability. Use "
+            "which='relative_risk', or 'conditional' for the chance given the stratum's total."
+        )
+    if which == "conditional" and not matched:
+        raise UnavailableError("which='conditional' needs a matched fit. Use which='mean'.")
+    if offset is not None and (exog is None or which == "relative_risk"):
+        raise ValueError("offset= is for the odds of new rows; it has no part in this prediction.")
+    if which == "relative_risk":
+        if not transform and design.recipe.text is not None and exog is not None:
+            raise ValueError("Relative risks need the new rows as a frame, with transform=True.")
+        if len(design.about.constant) > 1:
+            raise UnavailableError("The intercept is hidden in the terms. Use relative_risk().")
+        comparison = against_zero(design, exog)
+        gradient = comparison.gradient(params)
+        return Predicted(comparison.new, which, comparison.log_risk(params), gradient)
+
+    if exog is None:
+        index, predictor = design.sample.index, model._predictor
+        complete = np.ones(len(index), dtype=bool)
+        new = NewRows(pd.DataFrame(index=index), complete, index, design.about.labelled)
+    else:
+        new, predictor = new_predictor(design, exog, offset, transform)
+    expansion = expand(predictor, params, new.frame.index)
+    if which != "conditional":
+        return Predicted(new, which, expansion.eta, expansion.jacobian())
+    likelihood = model._likelihood if exog is None else _new_strata(model, new)
+    residual = likelihood.evaluate(expansion.eta, [np.empty((len(expansion.eta), 0))]).residual
+    chance = (likelihood.cases - residual) / (likelihood.cases + likelihood.controls)
+    return Predicted(new, which, np.clip(chance, 0, 1), None)
+
+
+def _new_strata(model: ProportionateMortalityLogit, new: NewRows) -> Conditional:
+    """Read whole new strata, with their responses."""
+    recipe = model._design.recipe
+    if recipe.text is None or recipe.strata is None or model.freq_weights is not None:
+        raise UnavailableError(
+            "Chances within new strata need a model from a formula, with strata named as columns "
+            "and no freq_weights. Leave the new rows out to get those of the fit."
+        )
+    keys = matching.banded(new.frame, recipe.strata)
+    counts = count_deaths(recipe, Scope(new.frame, caller_variables()))
+    if not new.complete.all() or any(k.isna().any() for k in keys) or not counts.any(axis=0).all():
+        raise ValueError(
+            "The chances within a stratum depend on all its deaths, so every new row must be "
+            "complete and be a case or a control. Leave the other rows out."
+        )
+    return Conditional(counts[0], counts[1], matching.number_strata(keys)[0])
+
+
+class Prediction:
+    """Predictions with standard errors, from ``get_prediction``.
+
+    Limits are set on the log odds or log relative risk, so they keep to the possible range.
+
+    Attributes
+    ----------
+    predicted, se : Series or ndarray
+    """
+
+    def __init__(self, predicted: Predicted, errors: Array) -> None:
+        self._predicted, self._errors = predicted, errors
+        self._link = _LINKS[predicted.which]
+        value, opposite = self._link(predicted.linear), self._link(-predicted.linear)
+        slope = {"mean": value * opposite, "linear": 1.0, "relative_risk": value}[predicted.which]
+        self.predicted, self.se = predicted.label(value), predicted.label(slope * errors)
+
+    @property
+    def predicted_mean(self) -> Any:
+        """`predicted`, under the name that statsmodels' GLM uses."""
+        return self.predicted
+
+    @property
+    def se_mean(self) -> Any:
+        """`se`, under the name that statsmodels' GLM uses."""
+        return self.se
+
+    def conf_int(self, alpha: float = 0.05) -> Array:
+        """Give Wald limits.
+
+        Parameters
+        ----------
+        alpha : float
+
+        Returns
+        -------
+        ndarray
+            Lower and upper limits in two columns.
+        """
+        widths = np.outer(self._errors, [-1, 1]) * normal_cutoff(alpha)
+        with np.errstate(over="ignore"):
+            return self._predicted.new.spread(self._link(self._predicted.linear[:, None] + widths))
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Give a table of the predictions.
+
+        Parameters
+        ----------
+        alpha : float
+
+        Returns
+        -------
+        DataFrame
+            ``predicted``, ``se``, ``ci_lower`` and ``ci_upper``.
+        """
+        table = np.column_stack([self.predicted, self.se, self.conf_int(alpha)])
+        columns = ["predicted", "se", "ci_lower", "ci_upper"]
+        return pd.DataFrame(table, self._predicted.new.index, columns)

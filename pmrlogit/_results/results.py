@@ -1,0 +1,240 @@
+"""The public results class."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import warnings
+from dataclasses import replace
+from itertools import combinations
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._inputs import as_list, whole
+from .._likelihood.diagnosis import ESTIMATED, HELD, parameter_states
+from .._likelihood.solver import maximise
+from .._messages import UnavailableError, strict_keywords
+from .._report import Report
+from .._risk.custom import CustomBinder
+from .._risk.multistage import NAMES, MultistageBinder
+from .bootstrap import Bootstrap, bootstrap
+from .summary import Summarised, summarise
+from .wald import Wald
+
+_File = str | os.PathLike[str] | IO[bytes]
+
+
+class ProportionateMortalityResults(Summarised, Wald):
+    """A fitted `ProportionateMortalityLogit`, as returned by its ``fit``.
+
+    Everything is labelled if the model was built from pandas objects. Check `converged`, or
+    `status` for each parameter, before reading `params`.
+    """
+
+    @strict_keywords
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: list[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        *,
+        method: str | None = None,
+    ) -> Report:
+        """Summarise the deaths, the model and the estimates.
+
+        Parameters
+        ----------
+        yname, xname, title : optional
+            Other names for the response, the parameters and the summary.
+        alpha : float
+        method : {"wald", "profile"}, optional
+            By default, limits are profile for risk parameters, Firth fits and estimates that are
+            infinite or on the boundary; and Wald otherwise, or with a robust covariance.
+
+        Returns
+        -------
+        Summary
+            With ``as_text``, ``as_html``, ``as_latex``, ``as_markdown`` and ``as_csv``.
+        """
+        return summarise(self, yname, xname, title, alpha, method)
+
+    @strict_keywords
+    def summary2(
+        self,
+        yname: str | None = None,
+        xname: list[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+    ) -> Report:
+        """Give `summary` with DataFrames as its ``tables``; the second holds numbers.
+
+        Parameters
+        ----------
+        yname, xname, title, alpha
+            As for `summary`.
+
+        Returns
+        -------
+        Summary
+        """
+        report = self.summary(yname, xname, title, alpha)
+        report.tables = [table.frame() for table in report._tables]
+        if self._about.names:
+            lines = pd.DataFrame(self._lines(alpha, None), report.tables[1].index)
+            lines.insert(3, "p", 2 * special.ndtr(-lines["z"].abs()))
+            header = ["Coef.", "Std.Err.", "z", "P>|z|", f"[{alpha / 2}", f"{1 - alpha / 2}]"]
+            report.tables[1] = lines.drop(columns="method").set_axis(header, axis=1)
+        return report
+
+    @strict_keywords
+    def bootstrap(
+        self, nrep: int, rng: Any = None, n_jobs: int = 1, *, progress: bool = True
+    ) -> Bootstrap:
+        """Refit on resampled deaths, matched sets or, with a cluster covariance, clusters.
+
+        Parameters
+        ----------
+        nrep : int
+            The number of resamples.
+        rng : int or numpy.random.Generator, optional
+            A seed gives the same draws whatever `n_jobs` is.
+        n_jobs : int
+            The number of joblib workers; -1 for all cores.
+        progress : bool
+            Show a progress bar.
+
+        Returns
+        -------
+        Bootstrap
+            With ``params``, ``status``, ``n_failed``, ``mean``, ``bse`` and ``conf_int()``.
+        """
+        return bootstrap(self, nrep, rng, n_jobs, progress)
+
+    def _multistage(self) -> tuple[MultistageBinder, int]:
+        """Find the case cause's multistage term, and the place of its first parameter."""
+        recipe = self._design.recipe
+        for binder, sign in zip(recipe.binders, recipe.signs, strict=True):
+            if isinstance(binder, MultistageBinder) and sign > 0:
+                return binder, self._about.names.index(NAMES[0])
+        raise UnavailableError("This needs a model with risk=Multistage(...).")
+
+    def alpha2(self) -> float:
+        """Give the coefficient of the dose integral in example A3 of Robins & Blevins.
+
+        Returns
+        -------
+        float
+            ``potency / (B(i, k - i) * reference_age ** (k - 1))``.
+        """
+        binder, first = self._multistage()
+        return binder.alpha2(self._fit.params[first : first + 3])
+
+    @strict_keywords
+    def stage_table(self, stages: Any = range(2, 9)) -> pd.DataFrame:
+        """Fit a multistage model again for each whole-number pair of stages and stage affected.
+
+        Parameters
+        ----------
+        stages : int or list of int
+            The numbers of stages k to try. The stage affected runs from 1 to k - 1.
+
+        Returns
+        -------
+        DataFrame
+            By ``stages`` and ``affected_stage``: ``potency``, its ``se`` (from the observed
+            information), ``alpha2``, ``loglike``, ``statistic`` (twice the fall from the best
+            pair) and ``status``.
+        """
+        binder, first = self._multistage()
+        wanted = [whole(k, "Each number of stages", 2) for k in as_list(stages)]
+        pairs = [
+            (k, i) for i, k in combinations(range(1, max(wanted, default=0) + 1), 2) if k in wanted
+        ]
+        rows = []
+        for k, i in sorted(pairs):
+            best = maximise(self._plain.holding(first, k).holding(first + 1, i))
+            if best is None:
+                rows.append([k, i, np.nan, np.nan, np.nan, -np.inf, "impossible"])
+                continue
+            theta, state = best.params[first : first + 3], parameter_states(best)[first + 2]
+            se = np.linalg.norm(best.root()[first + 2]) if state in (ESTIMATED, HELD) else np.nan
+            rows.append([k, i, theta[2], se, binder.alpha2(theta), best.value, state])
+        table = pd.DataFrame(rows, columns=[*NAMES, "se", "alpha2", "loglike", "status"])
+        table.insert(6, "statistic", 2 * (table["loglike"].max() - table["loglike"]))
+        return table.set_index(NAMES[:2])
+
+    def _settle(self) -> None:
+        """Work out now what the default summary needs the deaths or users' functions for."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # The summary repeats them when it is asked for.
+            self.summary()
+            _ = self.pearson_chi2, self.llnull
+
+    def _without_data(self) -> ProportionateMortalityResults:
+        if self._design.data is None:
+            return self
+        self._settle()
+        fit = replace(self._fit, clusters=None, memo=dict(self._fit.memo))
+        return type(self)(self.model._of(self._design.forget()), fit)
+
+    def remove_data(self) -> None:
+        """Remove every record of the deaths from this result, with any exposure history.
+
+        The estimates, Wald tests, the default summary and predictions for new rows remain. The
+        result gets a model of its own: the one that was fitted keeps its data.
+        """
+        self.__dict__ = dict(self._without_data().__dict__)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from .._saved import reduce
+
+        if any(isinstance(binder, CustomBinder) for binder in self._design.recipe.binders):
+            self._settle()  # Another version of Python may be unable to run the function.
+        return reduce(self._design, self._fit)
+
+    def save(self, fname: _File, remove_data: bool = False) -> None:
+        """Save to a file that later releases will open.
+
+        Parameters
+        ----------
+        fname : path or binary file
+        remove_data : bool
+            Leave the deaths out of the file; this result keeps them. Otherwise the file holds
+            every column of the rows used.
+        """
+        content = pickle.dumps(self._without_data() if remove_data else self, protocol=4)
+        if isinstance(fname, (str, os.PathLike)):
+            with open(fname, "wb") as file:
+                file.write(content)
+        else:
+            fname.write(content)
+
+    @classmethod
+    def load(cls, fname: _File) -> ProportionateMortalityResults:
+        """Open a saved result. It is a pickle and can run code: open only files that you trust.
+
+        Parameters
+        ----------
+        fname : path or binary file
+
+        Returns
+        -------
+        ProportionateMortalityResults
+        """
+        if isinstance(fname, (str, os.PathLike)):
+            with open(fname, "rb") as file:
+                return cls.load(file)
+        problem = f"{getattr(fname, 'name', 'The file')} is not a whole result saved by pmrlogit"
+        if fname.read(1) != pickle.PROTO:
+            raise ValueError(f"{problem}. Use a file written by result.save().")
+        try:
+            found = pickle.loads(pickle.PROTO + fname.read())
+        except (pickle.UnpicklingError, EOFError) as error:
+            raise ValueError(f"{problem} ({error}). Copy or save it again.") from error
+        if not isinstance(found, cls):
+            raise ValueError(f"{problem}: it holds a {type(found).__name__}.")
+        return found

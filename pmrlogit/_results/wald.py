@@ -1,0 +1,222 @@
+"""Wald tests that are free of the covariates' units and of statsmodels' formula engine."""
+
+from __future__ import annotations
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+from statsmodels.stats.contrast import (
+    ContrastResults,
+    MultiCompResult,
+    WaldTestResults,
+    t_test_multi,
+)
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from .._design.formula import Formula
+from .._messages import show, strict_keywords, suggest, warn
+from .._types import Array
+from .estimates import Estimates
+
+
+class Wald(Estimates):
+    """Tests from the estimates and their covariance alone."""
+
+    def _constraints(self, r_matrix: Any, cov_p: Any) -> tuple[Array, Array, Array]:
+        """Give the constraints' estimates, their null values, and a root of their covariance."""
+        try:
+            parsed = patsy.DesignInfo(self._about.names).linear_constraint(r_matrix)
+        except patsy.PatsyError as error:
+            raise ValueError(f"{error}\nThe parameters are {self._about.names}.") from error
+        matrix = np.asarray(parsed.coefs, dtype=float)
+        if cov_p is None:
+            spread = self._fit.spread(matrix)
+        else:
+            cov = matrix @ np.asarray(cov_p, dtype=float) @ matrix.T
+            errors = np.sqrt(np.diag(cov))
+            unit = np.where(errors > 0, errors, 1.0)
+            values, vectors = np.linalg.eigh(cov / unit / unit[:, None])
+            spread = unit[:, None] * vectors * np.sqrt(values * (values > 1e-14))
+        return matrix @ self._fit.params, np.ravel(parsed.constants), spread
+
+    @strict_keywords
+    def t_test(
+        self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None
+    ) -> ContrastResults:
+        """Test linear combinations of the parameters, each by itself.
+
+        Parameters
+        ----------
+        r_matrix : str, array_like or tuple
+            Constraints as in statsmodels, such as ``"err[dose] = 0.1"``.
+        cov_p : array_like, optional
+            A covariance to use instead of the fit's.
+        use_t : bool, optional
+            Use Student's t on `df_resid` in place of the normal distribution.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+        """
+        effect, null, spread = self._constraints(r_matrix, cov_p)
+        errors = np.linalg.norm(spread, axis=1)
+        z = (effect - null) / np.where(errors > 0, errors, np.nan)
+        shared = {"effect": effect, "sd": errors, "df_denom": self.df_resid}
+        if use_t:
+            return ContrastResults(t=z, **shared)
+        return ContrastResults(statistic=z, distribution="norm", **shared)
+
+    @strict_keywords
+    def wald_test(
+        self,
+        r_matrix: Any,
+        cov_p: Any = None,
+        invcov: Any = None,
+        use_f: bool | None = None,
+        df_constraints: int | None = None,
+        scalar: bool = True,
+    ) -> ContrastResults:
+        """Test linear constraints on the parameters jointly.
+
+        Parameters
+        ----------
+        r_matrix, cov_p
+            As for `t_test`.
+        invcov : array_like, optional
+            The inverse covariance of the constraints, to use instead of the fit's.
+        use_f : bool, optional
+            Use the F distribution in place of chi-square.
+        df_constraints : int, optional
+            By default, the number of independent constraints on parameters that are not held.
+        scalar : bool
+            Give the statistic as a number and not as a 1 by 1 array.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.ContrastResults
+            The statistic is NaN if a parameter in it has no ordinary estimate.
+        """
+        effect, null, spread = self._constraints(r_matrix, cov_p)
+        gaps, errors = effect - null, np.linalg.norm(spread, axis=1)
+        statistic: Any = np.nan
+        df = len(gaps)
+        if invcov is not None:
+            statistic = float(gaps @ np.atleast_2d(invcov) @ gaps)
+        elif np.isfinite(errors).all() and errors.any():
+            varies = errors > 0
+            axes, sizes, _ = np.linalg.svd(spread[varies] / errors[varies, None], False)
+            known = sizes > 1e-10
+            statistic = float(
+                (((gaps[varies] / errors[varies]) @ axes)[known] ** 2) @ sizes[known] ** -2
+            )
+            if known.sum() < df:
+                warn(
+                    f"Only {known.sum()} of the {df} constraints are independent and not held; "
+                    "the test is of those.",
+                    ValueWarning,
+                )
+            df = int(known.sum())
+        df = df if df_constraints is None else df_constraints
+        statistic = statistic if scalar else np.array([[statistic]])
+        if use_f:
+            return ContrastResults(F=statistic / df, df_denom=self.df_resid, df_num=df)
+        return ContrastResults(
+            statistic=statistic, df_denom=df, distribution="chi2", dist_args=(df,)
+        )
+
+    @strict_keywords
+    def wald_test_terms(
+        self,
+        skip_single: bool = False,
+        extra_constraints: Any = None,
+        combine_terms: Any = None,
+        scalar: bool = True,
+    ) -> WaldTestResults:
+        """Test each term, the risk functions' included. Held parameters are left out.
+
+        Parameters
+        ----------
+        skip_single : bool
+            Leave out terms of one column.
+        extra_constraints : list of (name, constraints), optional
+            More tests for the table.
+        combine_terms : list of str, optional
+            Test together all the terms whose names contain each of these.
+        scalar : bool
+            Without effect: the table holds numbers.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.WaldTestResults
+        """
+        free, unit = np.isnan(self._fit.held), np.eye(len(self._fit.params))
+        terms = {
+            term: [at for at in self._positions(names) if free[at]]
+            for term, names in self._about.groups.items()
+        }
+        tests = [(term, unit[at]) for term, at in terms.items() if len(at) > skip_single]
+        for part in combine_terms or []:
+            joined = [at for term, places in terms.items() if part in term for at in places]
+            if not joined:
+                raise ValueError(f"No term to test contains {show(part)}. {suggest(part, terms)}")
+            tests.append((part, unit[joined]))
+        tests += list(extra_constraints or [])
+        done = [self.wald_test(constraints) for _, constraints in tests]
+        table = pd.DataFrame(
+            [(test.statistic, float(test.pvalue), test.df_denom) for test in done],
+            index=[name for name, _ in tests],
+            columns=["statistic", "pvalue", "df_constraint"],
+        )
+        return WaldTestResults(None, "chi2", None, table=table)
+
+    @strict_keywords
+    def t_test_pairwise(
+        self, term_name: str, method: str = "hs", alpha: float = 0.05, factor_labels: Any = None
+    ) -> MultiCompResult:
+        """Compare every pair of levels of a categorical main effect in the formula.
+
+        Parameters
+        ----------
+        term_name : str
+            Such as ``"C(job)"``.
+        method : str
+            A correction from ``statsmodels.stats.multitest.multipletests``.
+        alpha : float
+        factor_labels : list, optional
+            Names for the levels.
+
+        Returns
+        -------
+        statsmodels.stats.contrast.MultiCompResult
+            With the table in ``result_frame``.
+        """
+        formula = self._design.recipe.formula
+        mains = {}
+        if isinstance(formula, Formula):
+            for block in formula.blocks:
+                if len(block.factors) == 1 and block.contrasts[0] is not None:
+                    mains[block.term] = (block, formula.factors[block.factors[0]].levels)
+        if term_name not in mains:
+            raise ValueError(
+                f"{show(term_name)} is not a categorical main effect. {suggest(term_name, mains)}"
+            )
+        block, levels = mains[term_name]
+        assert levels is not None and block.contrasts[0] is not None
+        labels = levels if factor_labels is None else list(factor_labels)
+        if len(labels) != len(levels):
+            raise ValueError(f"factor_labels needs {len(levels)} names.")
+        coding = block.contrasts[0] @ np.eye(len(self._fit.params))[self._positions(block.names)]
+        pairs = list(combinations(range(len(levels)), 2))
+        contrasts = np.array([coding[b] - coding[a] for a, b in pairs])
+        names = [f"{labels[b]}-{labels[a]}" for a, b in pairs]
+        table = t_test_multi(self, contrasts, method, alpha=alpha, contrast_names=names)
+        return MultiCompResult(
+            result_frame=table,
+            contrasts=contrasts,
+            term=term_name,
+            contrast_labels=names,
+            term_encoding_matrix=block.contrasts[0],
+        )

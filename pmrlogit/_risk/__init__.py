@@ -1,0 +1,1 @@
+"""Relative-risk functions: what users specify, and the terms that these become."""

@@ -1,0 +1,227 @@
+"""The Armitage-Doll multistage rate: Robins & Blevins, example A3."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import betainc, betaln
+
+from .._design.formula import Scope
+from .._history import ExposureHistory, Spells
+from .._inputs import column, finite_column, real
+from .._likelihood.predictor import Scales, Slopes, Term
+from .._messages import UnavailableError, count, rows, show, strict_keywords
+from .._types import Array
+from .additive import typical_size
+from .base import Binder, Risk
+
+NAMES = ["stages", "affected_stage", "potency"]
+_EDGE = 1e-3  # How near the affected stage may come to 0, or to the number of stages.
+_STEP = 2e-4  # Relative step for derivatives of the incomplete beta function in its shapes.
+
+
+class Multistage(Risk):
+    """The rate of a cancer that needs k stages, of which exposure speeds up the i-th.
+
+    At age t it is proportional to ``(t/t0)**(k-1) * (1 + potency * dose)``, where each spell
+    (a, b) of intensity d adds ``d * (I(b/t; i, k-i) - I(a/t; i, k-i))`` to the dose, and I is the
+    regularised incomplete beta function. It replaces its cause's rate from the table.
+
+    The parameters are ``stages`` (k), ``affected_stage`` (i) and ``potency``, the proportional
+    rise in that stage's rate for each unit of intensity. k and i are real, and i stays 0.001
+    inside (0, k). Hold any of them with ``fit(fixed=...)``.
+
+    Parameters
+    ----------
+    history : ExposureHistory
+        The workers' spells. A death with no spells is unexposed.
+    id : str, default "id"
+        The column of the deaths that identifies a worker.
+    reference_age : float, default 60
+        t0. It affects only the intercept and the paper's alpha2.
+    """
+
+    @strict_keywords
+    def __init__(self, history: ExposureHistory, id: str = "id", reference_age: float = 60) -> None:
+        if not isinstance(history, ExposureHistory):
+            raise ValueError("history must be an ExposureHistory: pmr.ExposureHistory(spells).")
+        self._history, self._id = history, id
+        self._reference_age = real(reference_age, "reference_age", above=0)
+
+    def __repr__(self) -> str:
+        return f"Multistage({self._history!r}, reference_age={self._reference_age:g})"
+
+    @property
+    def _is_background(self) -> bool:
+        return True
+
+    def _columns(self, scope: Scope, age: str) -> list[Any]:
+        column(scope.data, self._id, "matching deaths to their spells (Multistage's id=)")
+        column(scope.data, age, "the multistage rate (age=)")
+        return [self._id, age]
+
+    def _learn(self, frame: pd.DataFrame, scope: Scope, age: str) -> MultistageBinder:
+        ages = finite_column(frame, age, "the multistage rate (age=)")
+        spells = self._history._spells_of(frame[self._id])
+        if not spells.before(ages).intensity.any():
+            raise ValueError(
+                f"No death has any exposure before its age in the history. Check that column "
+                f"{show(self._id)} holds the history's ids and that the spells are ages, not years."
+            )
+        unexposed = len(frame) - len(np.unique(spells.row))
+        return MultistageBinder(self._history, self._id, age, self._reference_age, unexposed)
+
+
+@dataclass(eq=False)
+class MultistageBinder(Binder):
+    """The history and the columns that lead into it."""
+
+    history: ExposureHistory | None
+    id: Any
+    age: Any
+    reference_age: float
+    without_spells: int
+    intensity: float | None = None
+
+    def __post_init__(self) -> None:
+        self.names, self.columns = list(NAMES), [self.id, self.age]
+
+    def bind(self, frame: pd.DataFrame) -> MultistageTerm:
+        if self.history is None:
+            raise UnavailableError("The exposure history was removed with the data. Refit.")
+        ages = finite_column(frame, self.age, "the multistage rate")
+        if (ages <= 0).any():
+            raise ValueError(
+                f"Column {show(self.age)} is not positive in {rows(frame.index, ages <= 0)}, "
+                "where a multistage rate is zero. Correct these ages or leave the rows out."
+            )
+        spells = self.history._spells_of(frame[self.id]).before(ages)
+        if self.intensity is not None:
+            spells = spells._replace(intensity=np.minimum(spells.intensity, self.intensity))
+        return MultistageTerm(spells, ages, self.reference_age)
+
+    def describe(self) -> str:
+        return (
+            f"Multistage, reference age {self.reference_age:g}; "
+            f"{count(self.without_spells, 'row')} with no spells taken as unexposed"
+        )
+
+    def settings(self) -> list[Any]:
+        return ["intensity"]
+
+    def set(self, reference: dict[Any, Any]) -> MultistageBinder:
+        if "intensity" not in reference:
+            return self
+        return replace(self, intensity=real(reference["intensity"], "intensity", least=0))
+
+    def forget(self) -> MultistageBinder:
+        return replace(self, history=None)
+
+    def alpha2(self, theta: Array) -> float:
+        """Convert potency to the coefficient of the paper's integral."""
+        k, i, potency = theta
+        return float(potency * np.exp(-betaln(i, k - i) - (k - 1) * np.log(self.reference_age)))
+
+
+class MultistageTerm(Term):
+    """Spells cut off at each row's age."""
+
+    def __init__(self, spells: Spells, ages: Array, reference_age: float) -> None:
+        self.names = NAMES
+        self._spells, self._ages, self._reference_age = spells, ages, reference_age
+        self._log_age = np.log(ages / reference_age)
+        ends = np.append(spells.start, spells.stop) / np.tile(ages[spells.row], 2)
+        # Spells often share ends, and the incomplete beta function is the whole cost.
+        self._ends, places = np.unique(ends, return_inverse=True)
+        self._places = places.reshape(2, -1)
+        self._doses: dict[tuple[float, float], Array] = {}
+
+    def _dose(self, a: float, b: float) -> Array:
+        """Give the weighted dose for stage a of a + b."""
+        if (a, b) not in self._doses:
+            if len(self._doses) >= 16:
+                del self._doses[next(iter(self._doses))]
+            start, stop = betainc(a, b, self._ends)[self._places]
+            weighted = self._spells.intensity * (stop - start)
+            self._doses[a, b] = np.bincount(self._spells.row, weighted, len(self._ages))
+        return self._doses[a, b]
+
+    def _trend(self, stages: float) -> Array:
+        return np.exp((stages - 1) * self._log_age)
+
+    def value(self, theta: Array) -> Array:
+        k, i, potency = theta
+        return self._trend(k) * (1 + potency * self._dose(i, k - i))
+
+    def slopes(self, theta: Array) -> Slopes:
+        k, i, potency = theta
+        a, b = i, k - i
+        # Steps follow the shapes' own size, but not so far down that rounding takes over.
+        da, db = (max(_STEP * shape, 0.1 * _STEP) for shape in (a, b))
+        dose = self._dose(a, b)
+        up_a, down_a, up_b, down_b, up, down = (
+            self._dose(a + s * da, b + t * db) - dose
+            for s, t in ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1))
+        )
+        by_a, by_b = (up_a - down_a) / (2 * da), (up_b - down_b) / (2 * db)
+        by_aa, by_bb = (up_a + down_a) / da**2, (up_b + down_b) / db**2
+        by_ab = (up + down - up_a - down_a - up_b - down_b) / (2 * da * db)
+
+        trend, log_age = self._trend(k), self._log_age
+        value = trend * (1 + potency * dose)
+        inner = np.column_stack([potency * by_b, potency * (by_a - by_b), dose]) * trend[:, None]
+        jacobian = inner.copy()
+        jacobian[:, 0] += log_age * value
+
+        def curvature(weights: Array) -> Array:
+            sa, sb, aa, ab, bb = np.array([by_a, by_b, by_aa, by_ab, by_bb]) @ (weights * trend)
+            total = np.array(
+                [
+                    [potency * bb, potency * (ab - bb), sb],
+                    [potency * (ab - bb), potency * (aa - 2 * ab + bb), sa - sb],
+                    [sb, sa - sb, 0.0],
+                ]
+            )
+            total[0] += (weights * log_age) @ jacobian
+            total[:, 0] += (weights * log_age) @ inner
+            return total
+
+        return Slopes(value, jacobian, curvature)
+
+    def take(self, rows: Array) -> MultistageTerm:
+        return MultistageTerm(self._spells.take(rows), self._ages[rows], self._reference_age)
+
+    def limits(self) -> tuple[Array, Array]:
+        return np.array([[0.0, 1.0, 0.0], [1.0, -1.0, 0.0]]), np.full(2, -_EDGE)
+
+    def scales(self, held: Array) -> Scales:
+        potency = 1 / typical_size(self._dose(1.0, 1.0)[:, None])[0]
+        return Scales(np.array([2.0, 1.0, potency]), np.arange(3) == 2, np.zeros((3, 3)))
+
+    def starts(self, held: Array) -> list[Array]:
+        k, i, potency = held
+        if np.isnan(i):
+            shapes = [(np.nan_to_num(k, nan=6.0), share) for share in (0.5, 0.15, 0.85)]
+            shapes = [(stages, share * stages) for stages, share in shapes]
+        else:
+            shapes = [(k, i)] if not np.isnan(k) else [(i + 3, i), (i + 0.7, i)]
+        starts: list[Array] = []
+        for stages, stage in shapes:
+            dose = np.nan_to_num(self._dose(stage, stages - stage))
+            levels = [potency]
+            if np.isnan(potency):
+                levels = [2 / typical_size(dose[:, None])[0]]
+                levels += [-0.5 / max(dose.max(), 1e-300)] * (not starts or len(shapes) == 1)
+            starts += [np.array([stages, stage, level]) for level in levels]
+        return starts
+
+    def without_dose(self, theta: Array) -> tuple[Array, Array]:
+        return (theta[0] - 1) * self._log_age, np.outer(self._log_age, [1.0, 0.0, 0.0])
+
+    def null(self, held: Array) -> Array | float:
+        if np.isnan(held[2]) or held[2] == 0:
+            return self._trend(np.nan_to_num(held[0], nan=1.0))
+        return np.nan if np.isnan(held).any() else self.value(held)

@@ -1,0 +1,141 @@
+import copy
+import dataclasses
+import gc
+import io
+import pickle
+import pickletools
+import weakref
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+
+import pmrlogit as pmr
+from pmrlogit import _saved
+
+from .helpers import HERE, Model, R, nickel, nickel_deaths, simulated, simulated_histories
+from .saved.make import fits
+
+
+def again(result, **options):
+    file = io.BytesIO()
+    result.save(file, **options)
+    return pmr.load(io.BytesIO(file.getvalue()))
+
+
+@pytest.fixture(scope="module")
+def fresh():
+    return fits()
+
+
+@pytest.mark.parametrize("name", ["nickel", "matched", "multistage", "arrays", "stripped"])
+def test_files_of_format_1_open_whole(name, fresh):
+    old, (new, rows) = pmr.load(HERE / "saved" / f"format1_{name}.pickle"), fresh[name]
+    assert_allclose(old.params, new.params, rtol=1e-6)
+    assert_allclose(old.cov_params(), new.cov_params(), rtol=1e-4)
+    assert_allclose(old.predict(rows), new.predict(rows), rtol=1e-6)
+    assert (old.dropped, old.nobs) == (new.dropped, new.nobs)
+    assert "Log-likelihood" in str(old.summary())
+    if name == "nickel":
+        assert_allclose(old.params, R["ln_rr_fixed"]["params"])
+        assert_allclose(old.test_healthy_worker()["statistic"]["age_year"], R["lr_age_year"])
+    if name != "stripped":
+        assert_allclose(old.resid, new.resid, atol=1e-6)
+        assert_allclose(old.model.loglike(old.params), old.llf)
+
+
+def test_the_format_has_not_changed_without_a_new_version():
+    fields = {tag: [f.name for f in dataclasses.fields(c)] for tag, c in _saved._RECORDS.items()}
+    lines = [f"{tag}: {' '.join(names)}" for tag, names in fields.items()]
+    assert lines == (HERE / "saved" / f"format{_saved.FORMAT}.txt").read_text().splitlines()
+
+
+def test_a_file_names_nothing_but_the_one_entry_point(fresh):
+    for result, _ in fresh.values():
+        codes = [code.name for code, _, _ in pickletools.genops(pickle.dumps(result))]
+        assert codes.count("STACK_GLOBAL") == 1
+        assert b"cloudpickle" not in pickle.dumps(result)
+
+
+def test_a_newer_format_or_another_file_is_refused(tmp_path):
+    restore, (state,) = nickel().fit().__reduce__()
+    with pytest.raises(ValueError, match="Upgrade pmrlogit"):
+        restore(state | {"format": _saved.FORMAT + 1})
+    whole = pickle.dumps(nickel().fit())
+    for content in (b"", b"cause,age\n", pickle.dumps([1]), whole[:-40]):
+        (tmp_path / "file").write_bytes(content)
+        with pytest.raises(ValueError, match="not a whole result"):
+            pmr.load(tmp_path / "file")
+
+
+def test_pickle_deepcopy_and_statsmodels_load_keep_the_callers_functions(tmp_path):
+    def root(values):
+        return np.sqrt(values)
+
+    data = simulated(0, excess=1)
+    risk = pmr.CustomRisk(lambda p, d: 1 + p["b"] * d["z"], {"b": 0.1})
+    result = Model.from_formula("y ~ root(z) + bs(x, df=4)", data, risk=risk).fit(fixed={"b": 1})
+    result.save(tmp_path / "fit")
+    model = pickle.loads(pickle.dumps(result.model))
+    for other in (copy.deepcopy(result), sm.load(tmp_path / "fit"), model.fit(fixed={"b": 1})):
+        assert_allclose(other.predict(data[:3]), result.predict()[:3])
+
+
+def test_every_column_comes_back():
+    data = simulated(0, 40).assign(
+        when=pd.date_range("1970", periods=40),
+        zoned=pd.date_range("1970", periods=40, tz="UTC"),
+        band=lambda d: pd.cut(d.x, 3),
+        maybe=pd.array([1, None] * 20, dtype="Int64"),
+        note=pd.array(["a", None] * 20, dtype="string"),
+        mixed=[(1, 2), "a", None, 1.5] * 10,
+    )
+    data = data.set_index(["job", "set"], drop=False)
+    frame = again(Model.from_formula("y ~ x", data).fit())._design.frame()
+    pd.testing.assert_frame_equal(frame, data)
+
+
+def test_a_function_from_another_python_is_kept_sealed(monkeypatch):
+    risk = pmr.CustomRisk(lambda p, d: 1 + p["b"] * d["exposure"], {"b": 0.1})
+    result = nickel("cause ~ 1", risk=risk).fit()
+    with monkeypatch.context() as patch:
+        content = pickle.dumps(result)
+        patch.setattr(_saved, "sys", type("sys", (), {"version_info": (2, 7)}))
+        sealed = pickle.loads(content)
+        resaved = pickle.dumps(sealed)
+    assert "0.3895" in str(sealed.summary())
+    with pytest.raises(ValueError, match="saved under Python"):
+        sealed.predict(nickel_deaths())
+    assert_allclose(pickle.loads(resaved).predict(), result.predict())
+
+
+def test_remove_data_leaves_no_record():
+    deaths, history = simulated_histories(0, 300)
+    names = "Secret " + deaths["id"].astype(str)
+    deaths = deaths.assign(id=names, name=names).set_axis(names.rename(None))
+    spells = history.to_frame()
+    history = pmr.ExposureHistory(spells.assign(id="Secret " + spells["id"].astype(str)))
+
+    def centred(values):
+        return values - deaths["age"].mean()
+
+    result = Model.from_formula("y ~ centred(age)", deaths, risk=pmr.Multistage(history)).fit(
+        fixed={"stages": 5, "affected_stage": 2}, cov_type="cluster", cov_kwds={"groups": "name"}
+    )
+    text, sample = str(result.summary()), weakref.ref(result._design.sample)
+    assert b"Secret" in pickle.dumps(result)
+    stripped = again(result, remove_data=True)
+    assert len(result.resid) == 300
+    result.remove_data()
+    gc.collect()
+    assert sample() is None
+    for bare in (result, stripped):
+        content = pickle.dumps(bare)
+        assert b"Secret" not in content
+        assert deaths["age"].to_numpy()[:1].tobytes() not in content
+        assert len(content) < 5000
+        assert str(bare.summary()) == text
+        with pytest.raises(ValueError, match="remove_data"):
+            _ = bare.resid
