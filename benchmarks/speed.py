@@ -21,6 +21,7 @@ from benchmarks.common import in_python, in_r, median_time, print_header, print_
 Model = pmr.ProportionateMortalityLogit
 NAMES = [f"x{at}" for at in range(10)]
 RATES = pmr.datasets.load_england_wales_rates().extend()
+NICKEL_START = [1.0, 0.0]  # From its own start of zeros, Logit diverges on these data.
 
 
 def estimates(result):
@@ -49,7 +50,8 @@ def from_arrays(who, size):
     if who == "pmrlogit":
         return lambda: estimates(Model(y, exog, offset=offset).fit())
     if who == "statsmodels":
-        return lambda: estimates(sm.Logit(y, exog, offset=offset).fit(disp=False))
+        start = None if size else NICKEL_START
+        return lambda: estimates(sm.Logit(y, exog, offset=offset).fit(start, disp=False))
     if who == "one pass":
         weights = np.linspace(-0.5, 0.5, 11)
         return lambda: (y - expit(exog @ weights + offset)) @ exog
@@ -88,7 +90,10 @@ def bootstrap(who):
 
     def loop():
         draws = np.random.default_rng(0).integers(len(y), size=(1000, len(y)))
-        fits = (sm.Logit(y[at], exog[at], offset=offset[at]).fit(disp=False) for at in draws)
+        fits = (
+            sm.Logit(y[at], exog[at], offset=offset[at]).fit(result.params, disp=False)
+            for at in draws
+        )
         return np.std([estimates(fit) for fit in fits], axis=0)
 
     return loop

@@ -66,6 +66,8 @@ def numbers(values: pd.Series, what: str) -> Array:
                 f"{listing(pd.unique(values[text]), 3)}. Correct these values or set them missing."
             )
         values = converted
+    if isinstance(values.dtype, np.dtype):
+        return np.asarray(values.values, dtype=float)
     return values.to_numpy(dtype=float, na_value=np.nan)
 
 
@@ -118,7 +120,13 @@ def aligned(values: Any, index: pd.Index, what: str) -> pd.Series:
             f"{what} has {count(len(values), 'value')} for {count(len(index), 'row')}. "
             "Give one for each row of the data, before any row is left out."
         )
-    return pd.Series(values, index=index, copy=False).infer_objects()
+    series = pd.Series(values, index=index, copy=False)
+    return series.infer_objects() if series.dtype == object else series
+
+
+def is_missing(values: pd.Series) -> Array:
+    """Mark missing values."""
+    return np.asarray(pd.isna(values.values))
 
 
 def reindexed(values: Any, index: pd.Index, what: str) -> Any:
@@ -172,3 +180,36 @@ def random_generator(rng: Any) -> np.random.Generator:
         raise ValueError(
             f"rng must be a whole number from 0 up, a numpy Generator or None, not {show(rng)}."
         ) from None
+
+
+def array(
+    values: Any, name: str, *, least: float = -np.inf, most: float = np.inf, infinite: bool = False
+) -> Array:
+    """Copy an argument that is numbers in any shape, none of them missing or out of range."""
+    shape = np.shape(values)
+    flat = values if isinstance(values, pd.Series) else pd.Series(np.ravel(values))
+    found = numbers(flat, name).copy()
+    for bad, problem in (
+        (np.isnan(found), "missing"),
+        (np.isinf(found) & (not infinite), "infinite"),
+        (found < least, "negative" if least == 0 else f"below {least:g}"),
+        (found > most, f"above {most:g}"),
+    ):
+        if bad.any():
+            where = f" at {listing(flat.index[bad], 5)}" if shape else ""
+            raise ValueError(f"{name} is {problem}{where}: {listing(found[bad], 5)}. Correct it.")
+    return found.reshape(shape)
+
+
+def vector(values: Any, name: str, **limits: Any) -> Array:
+    """Copy an argument that is one number or a flat list of them."""
+    if np.ndim(values) > 1:
+        raise ValueError(f"{name} must be a flat list, but its shape is {np.shape(values)}.")
+    return np.atleast_1d(array(values, name, **limits))
+
+
+def flag(value: Any, name: str) -> bool:
+    """Check an option that is True or False."""
+    if np.ndim(value) or value not in (0, 1):
+        raise ValueError(f"{name} must be True or False, not {show(value)}.")
+    return bool(value)

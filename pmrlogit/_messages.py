@@ -16,7 +16,6 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 

@@ -156,7 +156,10 @@ class ProportionateMortalityLogit(GenericLikelihoodModel):
                 model._design.recipe.binders, model._predictor.terms, strict=True
             ):
                 if amounts := binder.amounts(term):
-                    check_varies_within(*amounts, model._likelihood)
+                    (doses, names), likelihood = amounts, model._likelihood
+                    check_varies_within(
+                        doses, likelihood.contrasts(doses), names, likelihood.weights
+                    )
         return model
 
     @classmethod

@@ -52,3 +52,10 @@ def test_failed_refits_are_counted_and_infinite_ones_reach_the_limits():
 def test_held_parameters_stay_held():
     found = nickel(ln_rr="free").fit(fixed={"ln_rr": 0.5}).bootstrap(5, 0, progress=False)
     assert (found.params["ln_rr"] == 0.5).all()
+
+
+def test_studies_fitted_side_by_side_get_the_solvers_estimates(monkeypatch):
+    result = nickel(ln_rr="free").fit(fixed={"ln_rr": 0.5})
+    together = result.bootstrap(40, 0, progress=False).params
+    monkeypatch.setattr("pmrlogit._results.bootstrap.suits_batch", lambda problem: False)
+    assert_allclose(together, result.bootstrap(40, 0, progress=False).params, rtol=1e-11)

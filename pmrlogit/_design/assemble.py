@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._inputs import aligned, check_finite, column, numbers
+from .._inputs import aligned, check_finite, column, is_missing, numbers
 from .._likelihood.base import Likelihood
 from .._likelihood.conditional import Conditional
 from .._messages import count, listing
@@ -17,7 +17,7 @@ from .._types import Array
 from . import matching
 from .formula import Columns
 from .parts import LN_RR, Description, Design, Matching, Recipe, Sample, prefix
-from .rank import check_rank, check_varies_within, constant_columns
+from .rank import check_estimable, constant_columns
 from .response import whole_counts
 from .rows import Selection
 
@@ -26,9 +26,16 @@ class Extras:
     """The offset, weights and strata, lined up with the data; their missing rows are dropped."""
 
     def __init__(
-        self, data: pd.DataFrame, selection: Selection, offset: Any, freq_weights: Any, strata: Any
+        self,
+        data: pd.DataFrame | None,
+        selection: Selection,
+        offset: Any,
+        freq_weights: Any,
+        strata: Any,
     ) -> None:
         self._selection = selection
+        if data is None and (strata is not None or str in (type(offset), type(freq_weights))):
+            data = pd.DataFrame(index=selection.index)
         self._offset = self._one(data, offset, "offset")
         self._weights = self._one(data, freq_weights, "freq_weights")
         self.widths = None if strata is None else matching.named_widths(strata, data)
@@ -36,20 +43,22 @@ class Extras:
         if self.widths is not None:
             self._keys = matching.banded(data, self.widths)
         elif strata is not None:
-            self._keys = matching.given_values(strata, data.index)
+            self._keys = matching.given_values(strata, selection.index)
         for key in self._keys:
-            selection.drop_missing(key.isna(), key.name)
+            selection.drop_missing(is_missing(key), key.name)
         if (copies := self.copies()) is not None:
             selection.drop(selection.spread(copies == 0), "with a weight of zero")
 
-    def _one(self, data: pd.DataFrame, given: Any, argument: str) -> pd.Series | None:
+    def _one(self, data: Any, given: Any, argument: str) -> pd.Series | None:
         if given is None:
             return None
         if isinstance(given, Hashable) and not isinstance(given, tuple):
             values = column(data, given, f"{argument}=")
         else:
-            values = aligned(given, data.index, argument).rename(argument)
-        self._selection.drop_missing(values.isna(), values.name)
+            values = aligned(given, self._selection.index, argument)
+        self._selection.drop_missing(
+            is_missing(values), given if isinstance(given, str) else argument
+        )
         return values
 
     def offset(self) -> Array | float:
@@ -99,12 +108,8 @@ def assemble(
         sample, recipe = _drop_intercept(sample, recipe)
     names, groups = _name_parameters(recipe)
     linear = names[: sample.exog.shape[1]]
-    if matched:
-        check_varies_within(sample.exog, linear, likelihood)
-        within = likelihood.contrasts(sample.exog)
-        check_rank(within, linear, "Within strata", likelihood.weights)
-    else:
-        check_rank(sample.exog, linear, "In the model", likelihood.weights)
+    check_estimable(sample.exog, linear, likelihood)
+    if not matched:
         constant = constant_columns(sample.exog, likelihood.weights)
     informing = likelihood.weights > 0
     n_cases, n_deaths = int(likelihood.cases @ informing), int(likelihood.weights.sum())

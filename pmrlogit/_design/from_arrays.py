@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._inputs import aligned, check_finite, numbers, reindexed
+from .._inputs import aligned, check_finite, is_missing, numbers, reindexed
 from .._likelihood.base import Likelihood
 from .._messages import count
 from .._types import Array
@@ -54,7 +54,9 @@ def _default_names(exog: Array) -> list[str]:
 def _responses(endog: Any, index: pd.Index) -> list[pd.Series]:
     if np.ndim(endog) != 2 or np.shape(endog)[1] != 2:
         response = aligned(endog, index, "endog")
-        return [response.rename("y" if response.name is None else response.name)]
+        if not isinstance(endog, _PANDAS):  # Ours to name, which is cheaper than a copy.
+            response.name = "y"
+        return [response.rename("y") if response.name is None else response]
     if isinstance(endog, pd.DataFrame):
         return [values for _, values in reindexed(endog, index, "endog").items()]
     parts = zip(("cases", "controls"), np.asanyarray(endog).T, strict=True)
@@ -87,12 +89,12 @@ def design_from_arrays(
     selection = Selection(index, missing)
     responses = _responses(endog, index)
     for response in responses:
-        selection.drop_missing(response.isna(), response.name)
+        selection.drop_missing(is_missing(response), response.name)
     with np.errstate(all="ignore"):
         complete = np.isfinite(matrix.sum())
     for name, values in () if complete else zip(names, matrix.T, strict=True):
         selection.drop_missing(np.isnan(values), name)
-    data = exog if isinstance(exog, pd.DataFrame) else pd.DataFrame(index=index)
+    data = exog if isinstance(exog, pd.DataFrame) else None
     extras = Extras(data, selection, offset, freq_weights, strata)
 
     cases, controls = from_numbers([selection.take(response) for response in responses])
@@ -105,7 +107,7 @@ def design_from_arrays(
     for name, values in () if complete else zip(names, matrix.T, strict=True):
         check_finite(values, selection.take(index), f"Column {name!r}")
 
-    total = np.zeros(len(matrix)) + extras.offset()
+    total = np.full(len(matrix), extras.offset())
     sample = extras.sample(
         cases.copy(), controls, exog=matrix, offset=total, ln_rr=None, frame=None
     )

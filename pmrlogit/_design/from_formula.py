@@ -181,4 +181,9 @@ def design_from_formula(
 
 def _own_copy(data: pd.DataFrame, selection: Selection) -> pd.DataFrame:
     """Copy the rows used, so that what the user does to the data later changes nothing."""
-    return data.copy() if selection.keep.all() else data[selection.keep]
+    # From pandas 3, a shallow copy is made real only when either side is written to.
+    return (
+        data.copy(deep=pd.__version__.startswith("2."))
+        if selection.keep.all()
+        else data[selection.keep]
+    )

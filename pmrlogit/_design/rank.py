@@ -23,10 +23,25 @@ def check_rank(exog: Array, names: list[str], where: str, weights: Array | None 
         ) from None
 
 
-def check_varies_within(exog: Array, names: list[str], matched: Likelihood) -> None:
+def check_estimable(exog: Array, names: list[str], likelihood: Likelihood) -> None:
+    """Refuse columns that the likelihood cannot tell apart."""
+    matched = likelihood.thresholds() is not None
+    try:
+        within = likelihood.basis(exog)[0]
+    except CollinearError:
+        within = likelihood.contrasts(exog)
+        if matched:
+            check_varies_within(exog, within, names, likelihood.weights)
+        check_rank(
+            within, names, "Within strata" if matched else "In the model", likelihood.weights
+        )
+    if matched:
+        check_varies_within(exog, within, names, likelihood.weights)
+
+
+def check_varies_within(exog: Array, within: Array, names: list[str], weights: Array) -> None:
     """Refuse columns that matching has removed."""
-    within = np.sqrt(matched.weights @ matched.contrasts(exog) ** 2)
-    level = within <= 1e-13 * np.sqrt(matched.weights @ exog**2)
+    level = weights @ within**2 <= 1e-26 * (weights @ exog**2)
     if level.any():
         raise ValueError(
             f"{listing(np.array(names)[level], 20)} is constant within every stratum that has both "

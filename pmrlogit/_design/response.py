@@ -27,6 +27,8 @@ def whole_counts(values: pd.Series, what: str) -> Array:
 
 def is_indicator(values: pd.Series) -> bool:
     """Tell whether a response is 0/1 or boolean, in whatever type."""
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf":
+        return bool(((values.values == 0) | (values.values == 1)).all())
     return all(not isinstance(value, str) and value in (0, 1) for value in pd.unique(values))
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
+from .basis import Whitening, whiten
 
 
 class Evaluation(NamedTuple):
@@ -29,6 +30,7 @@ class Likelihood(ABC):
     controls: Array
     weights: Array
     concave = True
+    _basis_of: tuple[Array, Array, Whitening] | None = None
 
     @abstractmethod
     def evaluate(self, eta: Array, columns: list[Array]) -> Evaluation:
@@ -55,6 +57,21 @@ class Likelihood(ABC):
     @abstractmethod
     def thin(self, share: float) -> tuple[Array, Likelihood]:
         """Take the same share of the data every time: its rows and its likelihood."""
+
+    def evaluate_linear(self, exog: Array, offset: Array, params: Array) -> Evaluation:
+        """Evaluate at a log-linear eta. The residuals may be left out."""
+        return self.evaluate(exog @ params + offset, [exog])
+
+    def basis(self, exog: Array) -> tuple[Array, Whitening]:
+        """Give the contrasts of some columns and their whitening, or raise `CollinearError`.
+
+        The last answer is kept, so that checking a design and fitting it share the work.
+        """
+        known = self._basis_of
+        if known is None or known[0] is not exog:
+            contrasts = self.contrasts(exog)
+            known = self._basis_of = exog, contrasts, whiten(contrasts, self.weights)
+        return known[1:]
 
     def thresholds(self) -> Array | None:
         """Number the groups of rows within which only differences in eta count, if any."""

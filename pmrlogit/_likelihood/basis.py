@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
+from .blocks import BLOCK, cross_product, over_blocks
 
-BLOCK = 4096  # Rows worked on together, so that temporaries stay in cache.
 _DEPENDENT = 1e-10  # What is left of a unit column after projection on the earlier ones.
 
 
@@ -30,14 +30,6 @@ class Whitening(NamedTuple):
     delicate: bool
 
 
-def _gram(exog: Array, weights: Array) -> Array:
-    total = np.zeros((exog.shape[1],) * 2)
-    for start in range(0, len(exog), BLOCK):
-        block = exog[start : start + BLOCK]
-        total += (block.T * weights[start : start + BLOCK]) @ block
-    return total
-
-
 def _triangle(exog: Array, weights: Array) -> Array:
     triangle = np.zeros((exog.shape[1],) * 2)
     for start in range(0, len(exog), BLOCK):
@@ -50,7 +42,7 @@ def whiten(exog: Array, weights: Array, tolerance: float = _DEPENDENT) -> Whiten
     """Find orthonormal coordinates, whatever the columns' units, or raise `CollinearError`."""
     if exog.shape[1] == 0:
         return Whitening(np.empty((0, 0)), False)
-    gram = _gram(exog, weights)
+    gram = np.sum(over_blocks(lambda rows: cross_product(exog[rows], weights[rows]), len(exog)), 0)
     norms = np.sqrt(np.diag(gram))
     if not norms.all():
         raise CollinearError(int(norms.argmin()), [])

@@ -2,12 +2,24 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .._types import Array
 from .base import Evaluation, Likelihood, draw_counts, logistic
-from .basis import BLOCK, whiten
+from .basis import whiten
+from .blocks import cross_product, over_blocks
 from .predictor import join
+
+_NONE = np.empty(0)
+
+
+def _total(parts: list[Evaluation]) -> Evaluation:
+    if len(parts) == 1:
+        return parts[0]
+    values, residuals, scores, informations = zip(*parts, strict=True)
+    return Evaluation(math.fsum(values), np.concatenate(residuals), sum(scores), sum(informations))
 
 
 class Binomial(Likelihood):
@@ -16,19 +28,24 @@ class Binomial(Likelihood):
     def __init__(self, cases: Array, controls: Array) -> None:
         self.cases, self.controls, self.weights = cases, controls, cases + controls
 
+    def _block(self, rows: slice, eta: Array, jacobian: Array) -> Evaluation:
+        cases, controls = self.cases[rows], self.controls[rows]
+        p, q, terms = logistic(eta, cases, controls)
+        residual = cases * q - controls * p
+        information = cross_product(jacobian, self.weights[rows] * p * q)
+        return Evaluation(float(terms.sum()), residual, residual @ jacobian, information)
+
     def evaluate(self, eta: Array, columns: list[Array]) -> Evaluation:
-        size = sum(piece.shape[1] for piece in columns)
-        value, residual = 0.0, np.empty(len(eta))
-        score, information = np.zeros(size), np.zeros((size, size))
-        for start in range(0, len(eta), BLOCK):
-            rows = slice(start, start + BLOCK)
-            cases, controls, jacobian = self.cases[rows], self.controls[rows], join(columns, rows)
-            p, q, terms = logistic(eta[rows], cases, controls)
-            value += terms.sum()
-            residual[rows] = cases * q - controls * p
-            score += residual[rows] @ jacobian
-            information += (jacobian.T * (self.weights[rows] * p * q)) @ jacobian
-        return Evaluation(float(value), residual, score, information)
+        return _total(
+            over_blocks(lambda rows: self._block(rows, eta[rows], join(columns, rows)), len(eta))
+        )
+
+    def evaluate_linear(self, exog: Array, offset: Array, params: Array) -> Evaluation:
+        def work(rows: slice) -> Evaluation:
+            value, _, *rest = self._block(rows, exog[rows] @ params + offset[rows], exog[rows])
+            return Evaluation(value, _NONE, *rest)
+
+        return _total(over_blocks(work, len(offset)))
 
     def contributions(self, eta: Array) -> Array:
         return logistic(eta, self.cases, self.controls)[2]
@@ -39,8 +56,9 @@ class Binomial(Likelihood):
     def level(self) -> float:
         return float(np.log(self.cases.sum() / self.controls.sum()))
 
-    def resample(self, rng: np.random.Generator, clusters: Array | None) -> tuple[Array, Binomial]:
-        counts = np.stack([self.cases, self.controls])
+    def draw(self, rng: np.random.Generator, clusters: Array | None) -> Array:
+        """Give the cases and controls of each row in a bootstrap sample."""
+        counts = np.array([self.cases, self.controls])
         total = int(self.weights.sum())
         if clusters is not None:
             counts = counts * draw_counts(rng, clusters.max() + 1)[clusters]
@@ -48,6 +66,10 @@ class Binomial(Likelihood):
             counts = counts * draw_counts(rng, total)
         else:
             counts = rng.multinomial(total, counts.ravel() / total).reshape(2, -1).astype(float)
+        return counts
+
+    def resample(self, rng: np.random.Generator, clusters: Array | None) -> tuple[Array, Binomial]:
+        counts = self.draw(rng, clusters)
         rows = np.flatnonzero(counts[0] + counts[1])
         return rows, Binomial(counts[0, rows], counts[1, rows])
 
@@ -64,6 +86,7 @@ class Firth(Binomial):
     """
 
     concave = False
+    evaluate_linear = Likelihood.evaluate_linear
 
     def __init__(self, cases: Array, controls: Array, exog: Array) -> None:
         super().__init__(cases, controls)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from .._types import Array
 from .objective import Objective, Point
@@ -36,6 +38,11 @@ def principal_axes(information: Array, size: float) -> tuple[Array, Array]:
 
 def _direction(point: Point, size: float, radius: float) -> tuple[Array, float, float]:
     """Give an uphill step, the gain it promises (doubled), and its longest component."""
+    if len(point.score):  # The usual case, a short step up a clear peak, needs no safeguard.
+        triangle, step, failed = dposv(point.observed, point.score)
+        length = math.hypot(*step)
+        if not failed and length < radius and triangle.diagonal().min() ** 2 > 1e-5 * size:
+            return step, float(step @ point.score), length
     values, vectors = principal_axes(point.observed, size)
     slopes = point.score @ vectors
     lengths = np.minimum(np.abs(slopes) / np.maximum(np.abs(values), 1e-14 * size), radius)

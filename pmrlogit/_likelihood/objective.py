@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._types import Array
-from .base import Likelihood
-from .basis import whiten
+from .base import Evaluation, Likelihood
 from .chart import Chart
 from .predictor import Expansion, Predictor
 
@@ -74,8 +74,7 @@ class Objective:
         self.chart = Chart(predictor, problem.held) if len(self.risky) else None
 
         exog = problem.free_exog()
-        contrasts = likelihood.contrasts(exog)
-        self._transform, delicate = whiten(contrasts, likelihood.weights)
+        contrasts, (self._transform, delicate) = likelihood.basis(exog)
         self._inner = self._transform
         if delicate:
             contrasts, self._inner = contrasts @ self._transform, np.eye(self.k_linear)
@@ -143,24 +142,29 @@ class Objective:
         """Evaluate at u, or give None outside the parameter space."""
         with np.errstate(all="ignore"):
             point = self._evaluate(u, barrier)
-        if point is None or not np.isfinite(point.value + point.observed.sum()):
+        if point is None or not math.isfinite(point.value + point.observed.sum()):
             return None
         return point
+
+    def _linear_point(self, u: Array, found: Evaluation) -> Point:
+        k, inner = self.k_linear, self._inner
+        expected = inner.T @ found.information[:k, :k] @ inner
+        return Point(u, found.value, found.value, found.score[:k] @ inner, expected, expected)
 
     def _evaluate(self, u: Array, barrier: float) -> Point | None:
         k, work = self.k_linear, self._work
         params = self._inner @ u[:k]
-        if work.terms:
-            params = np.append(params, self.params(u)[self.problem.predictor.k_linear :])
+        if not work.terms:
+            found = self.problem.likelihood.evaluate_linear(work.exog, work.offset, params)
+            return self._linear_point(u, found)
+        params = np.append(params, self.params(u)[self.problem.predictor.k_linear :])
         if not np.isfinite(params).all() or (expansion := work.expand(params)) is None:
             return None
-        value, residual, score, expected = self.problem.likelihood.evaluate(
-            expansion.eta, expansion.columns
-        )
+        found = self.problem.likelihood.evaluate(expansion.eta, expansion.columns)
         if self.chart is None:
-            expected = self._inner.T @ expected[:k, :k] @ self._inner
-            return Point(u, value, value, score[:k] @ self._inner, expected, expected)
+            return self._linear_point(u, found)
 
+        value, residual, score, expected = found
         loglike, curvature = value, expansion.curvature(residual)
         if barrier:
             height, push, wall, bend = _barrier(expansion, params)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -110,13 +111,17 @@ class Placement:
     years: Array
     outside: Array
 
+    @cached_property
+    def bands(self) -> tuple[Array, Array]:
+        """The numbers of each row's age band and period."""
+        return locate(self.grid.age_edges, self.ages), locate(self.grid.year_edges, self.years)
+
     def rates(self, causes: list[Any], positive: bool = False) -> Array:
         """Give the summed rate of `causes` for each row."""
         grid = self.grid
         table = grid.total(causes)
         if not grid.interpolated:
-            bands = locate(grid.age_edges, self.ages), locate(grid.year_edges, self.years)
-            return self._read(table, *bands, causes, positive)
+            return self._read(table, *self.bands, causes, positive)
         logs = sum(
             age_share * year_share * np.log(self._read(table, age, year, causes, True))
             for age, age_share in neighbours(grid.age_edges, self.ages)

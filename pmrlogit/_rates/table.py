@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._inputs import as_frame, as_list, check_not_negative, column, numbers, real
 from .._messages import count, listing, rows, show, strict_keywords, suggest
-from .bands import band_labels, bare_edges, locate
+from .bands import band_labels, bare_edges
 from .grid import Grid, Placement, build_grid, widen
 
 
@@ -238,11 +238,11 @@ class RateTable:
         data, grid = as_frame(data), self._grid
         placed = self._place(data, age, year)
         found = {name: data[name].array for name in grid.by}
-        for name, edges, values in (
-            ("age_band", grid.age_edges, placed.ages),
-            ("period", grid.year_edges, placed.years),
+        for name, edges, band in (
+            ("age_band", grid.age_edges, placed.bands[0]),
+            ("period", grid.year_edges, placed.bands[1]),
         ):
-            found[name] = pd.Categorical.from_codes(locate(edges, values), band_labels(edges), True)
+            found[name] = pd.Categorical.from_codes(band, band_labels(edges), True)
         return pd.DataFrame(found | {"extended": placed.outside}, placed.index)
 
     def select(self, /, **levels: Any) -> RateTable:

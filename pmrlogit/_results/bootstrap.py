@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import Parallel, delayed
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from tqdm import tqdm
 
 from .._inputs import check_alpha, random_generator, whole
 from .._likelihood import diagnosis
 from .._likelihood.basis import CollinearError
+from .._likelihood.batch import refit_batch, suits_batch
+from .._likelihood.binomial import Binomial
 from .._likelihood.objective import Problem
 from .._likelihood.solver import maximise
 from .._messages import warn
@@ -98,8 +100,18 @@ def _refit(
 def _refit_some(
     problem: Problem, starts: list[Array], clusters: Array | None, seed: int, numbers: range
 ) -> list[tuple[Array, str]]:
-    # Each resample has a stream of its own, so it does not matter which worker draws it.
-    return [_refit(problem, starts, clusters, np.random.default_rng([seed, n])) for n in numbers]
+    def stream(number: int) -> np.random.Generator:
+        # Each resample has its own, so it does not matter which worker draws it.
+        return np.random.default_rng([seed, number])
+
+    easy = np.full((len(numbers), len(problem.held)), np.nan)
+    if starts and isinstance(problem.likelihood, Binomial) and suits_batch(problem):
+        counts = np.array([problem.likelihood.draw(stream(n), clusters) for n in numbers])
+        easy = refit_batch(problem, starts[0], counts[:, 0], counts[:, 1])
+    return [
+        _refit(problem, starts, clusters, stream(n)) if unsolved else (params, _CONVERGED)
+        for n, params, unsolved in zip(numbers, easy, np.isnan(easy).any(axis=1), strict=True)
+    ]
 
 
 def bootstrap(result: Estimates, nrep: int, rng: Any, n_jobs: int, progress: bool) -> Bootstrap:
@@ -109,7 +121,7 @@ def bootstrap(result: Estimates, nrep: int, rng: Any, n_jobs: int, progress: boo
         raise ValueError("The bootstrap resamples whole strata, and this fit has only one.")
     problem = result._best.objective.problem
     starts = [result._fit.params] if result.converged else []
-    size = max(1, min(250, nrep // max(20, 4 * effective_n_jobs(n_jobs))))
+    size = max(1, min(50, nrep // 20))  # Not set by n_jobs, lest rounding depend on it.
     tasks = (
         delayed(_refit_some)(
             problem, starts, result._fit.clusters, seed, range(first, min(first + size, nrep))

@@ -14,7 +14,7 @@ from statsmodels.tools.sm_exceptions import (
     SpecificationWarning,
 )
 
-from .._inputs import real, whole
+from .._inputs import flag, real, whole
 from .._likelihood import diagnosis
 from .._likelihood.basis import CollinearError, whiten
 from .._likelihood.binomial import Firth
@@ -73,7 +73,7 @@ def fit(
     design, names = model._design, model._design.about.names
     check_choice(method, "method", ("newton", "sas", *STATSMODELS))
     check_choice(information, "information", ("observed", "expected"))
-    check_choice(bool(firth) if firth in (0, 1) else firth, "firth", (True, False))
+    firth = flag(firth, "firth")
     maxiter = whole(maxiter, "maxiter", 0)
     covariance = read_covariance(design, cov_type, cov_kwds)
     plain = Problem(model._likelihood, model._predictor, read_fixed(fixed, names))
@@ -121,7 +121,7 @@ def fit(
         iterations=(end if method == "sas" and not firth else best).ascent.iterations,
         method=method,
         information=information,
-        firth=bool(firth),
+        firth=firth,
         cov_type=covariance.kind,
         cov_note=covariance.note,
         clusters=covariance.clusters,

@@ -179,24 +179,23 @@ class Intervals(Hypotheses):
             return estimate[:, None] + np.outer(errors, [0, -cutoff, cutoff]), method
         table = np.tile(estimate[:, None], 3)
         for index in used:
-            some = moves[:, index]
-            table[some, 1:] = self._range(comparison, int(index), alpha)[some]
+            logs = self._sweep(comparison, int(index), alpha)[:, moves[:, index]]
+            table[moves[:, index], 1:] = np.column_stack([logs.min(axis=0), logs.max(axis=0)])
         return table, method
 
-    def _range(self, comparison: Comparison, index: int, alpha: float) -> Array:
-        """Give the least and greatest ln RR as one parameter runs over its profile interval."""
+    def _sweep(self, comparison: Comparison, index: int, alpha: float) -> Array:
+        """Give ln RR, a row for each of some values across one parameter's profile interval."""
         ends = np.array([value for value, _ in self._limits(index, alpha)])
         if np.isnan(ends).any():
-            return np.full((len(comparison.new.frame), 2), np.nan)
+            return np.full((1, len(comparison.new.frame)), np.nan)
         ends, params, heights = np.clip(ends, -1e300, 1e300), self._fit.params.copy(), []
-        # A user's function need not be monotonic, so look inside the interval too.
-        inside = np.linspace(ends[0], ends[1], 17) if index >= self._about.k_linear else ends
-        for value in (params[index], *inside):
+        # What depends on it need not be monotonic, so look inside the interval too.
+        for value in (params[index], *np.linspace(ends[0], ends[1], 17)):
             params[index] = value
             with np.errstate(all="ignore"):
                 found = comparison.log_risk(params)
             heights.append(np.where(np.isnan(found), -np.inf, found))
-        table = np.column_stack([np.min(heights, axis=0), np.max(heights, axis=0)])
+        table = np.array(heights)
         return np.where(np.abs(table) > 500, np.copysign(np.inf, table), table)
 
     @strict_keywords
