@@ -1,6 +1,8 @@
 """Exposure effects from deaths alone, after Robins & Blevins (1987)."""
 
-from . import datasets
+from . import datasets, measures
+from ._attribution.contrast import Contrast
+from ._attribution.hazards import Hazards
 from ._history import ExposureHistory
 from ._model import ProportionateMortalityLogit
 from ._rates.table import RateTable
@@ -14,8 +16,10 @@ load = ProportionateMortalityResults.load
 
 __all__ = [
     "AdditiveExcess",
+    "Contrast",
     "CustomRisk",
     "ExposureHistory",
+    "Hazards",
     "Multistage",
     "ProportionateMortalityLogit",
     "ProportionateMortalityResults",
@@ -23,4 +27,5 @@ __all__ = [
     "__version__",
     "datasets",
     "load",
+    "measures",
 ]

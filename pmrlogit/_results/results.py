@@ -20,6 +20,7 @@ from .._messages import UnavailableError, strict_keywords
 from .._report import Report
 from .._risk.custom import CustomBinder
 from .._risk.multistage import NAMES, MultistageBinder
+from .attribution import Attributing
 from .bootstrap import Bootstrap, bootstrap
 from .summary import Summarised, summarise
 from .wald import Wald
@@ -27,7 +28,7 @@ from .wald import Wald
 _File = str | os.PathLike[str] | IO[bytes]
 
 
-class ProportionateMortalityResults(Summarised, Wald):
+class ProportionateMortalityResults(Summarised, Attributing, Wald):
     """A fitted `ProportionateMortalityLogit`, as returned by its ``fit``.
 
     Everything is labelled if the model was built from pandas objects. Check `converged`, or

@@ -1,0 +1,1 @@
+"""From hazards and relative risks to fractions, bounds and years of life lost."""

@@ -1,0 +1,94 @@
+"""A rate table read along the diagonal that one birth cohort follows."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._inputs import as_list, real
+from .._messages import listing
+from .._rates.table import RateTable
+from .._types import Array
+
+LAST_AGE = 100.0
+STEP = 0.02
+_TOTAL = re.compile(r"(all|total)([ _-]?(causes?|deaths|mortality))?", re.IGNORECASE)
+
+
+def middles(breaks: Array) -> Array:
+    """Give a time inside each piece; the last one's is just after its start."""
+    return breaks + np.diff(breaks, append=breaks[-1] + 1e-6) / 2
+
+
+class BirthCohort:
+    """Those born at one time, from one age on."""
+
+    def __init__(
+        self, rates: RateTable, birth_year: float, start_age: float, last_age: float = LAST_AGE
+    ) -> None:
+        if not isinstance(rates, RateTable):
+            raise ValueError("rates must be a RateTable. Build one with pmr.RateTable(frame).")
+        self._table, self.born = rates, real(birth_year, "birth_year")
+        self.start = real(start_age, "start_age", least=0)
+        self.last = real(last_age, "last_age", above=self.start)
+
+    def breaks(self, step: float | None = None) -> Array:
+        """Give the ages at which the cohort changes cell and, given `step`, its multiples."""
+        grid = self._table._grid
+        ages = [grid.age_edges, grid.year_edges - self.born]
+        if step or grid.interpolated:
+            step = step or STEP
+            ages += [
+                np.arange(np.ceil(self.start / step), self.last / step) * step,
+                np.array([self.last]),
+            ]
+        found = np.unique(np.round(np.concatenate(ages), 9))
+        return np.append(self.start, found[(found > self.start + 1e-9) & np.isfinite(found)])
+
+    def competing(self, disease: list[Any], other: Any) -> list[Any]:
+        """Check the competing causes, or take all those that are no part of the disease."""
+        grid = self._table._grid
+        grid.total(disease)
+        if other is not None:
+            grid.elements(disease + as_list(other))
+            return as_list(other)
+        rest = [c for c in grid.causes if c not in grid.sums and c not in grid.elements(disease)]
+        if totals := [cause for cause in rest if _TOTAL.fullmatch(str(cause).strip())]:
+            raise ValueError(
+                f"The table's cause {listing(totals)} looks like a total, which would count deaths "
+                "twice. Name the competing causes with other=."
+            )
+        if not rest:
+            raise ValueError(
+                "The table has no other cause, so nobody would die of anything else. Add the other "
+                "causes, or pass other=[] if that is meant."
+            )
+        return rest
+
+    def rates(self, causes: list[Any], breaks: Array, groups: dict[Any, Any]) -> Array:
+        """Give the summed rate of some causes in each piece."""
+        ages, grid = middles(breaks), self._table._grid
+        if absent := [name for name in grid.by if name not in groups]:
+            raise ValueError(
+                f"The rate table is by {listing(absent)}. Pick one level with rates.select(), or "
+                "give it with the person."
+            )
+        for edges, origin, what in (
+            (grid.age_edges, 0, "ages"),
+            (grid.year_edges, self.born, "years"),
+        ):
+            low, high = origin + self.start, origin + self.last
+            if not grid.extended and (low < edges[0] or high > edges[-1]):
+                raise ValueError(
+                    f"The cohort needs rates for {what} {low:g} to {high:g}, but the table has "
+                    f"{edges[0]:g} to {edges[-1]:g}. Supply more rates, or use the nearest with "
+                    "rates.extend()."
+                )
+        if not causes:
+            return np.zeros(len(ages))
+        frame = pd.DataFrame({name: groups[name] for name in grid.by}, pd.Index(np.round(ages, 2)))
+        frame[0], frame[1] = ages, ages + self.born
+        return self._table.extend()._place(frame, 0, 1).rates(causes)

@@ -1,0 +1,80 @@
+"""Bounds as they are shown: never merged with confidence limits, and with their assumptions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from .._figures import Figures, tabulate
+from .._report import Table
+from .._types import Array
+from .hazards import shaped
+
+NAMES = ["lower_bound", "assigned_share", "upper_bound"]
+MEANING = (
+    "The probability of causation is not identified: any value between the bounds fits the same "
+    "rates, provided that the study is unconfounded and exposure never prevents or delays a death. "
+    "The assigned share, (R-1)/R, is identified, but is a fraction of the rate and no probability."
+)
+INDEPENDENT = "The lower bound assumes that the disease and the competing causes are independent."
+_ORDERED = (
+    "the effect on the disease is {}, people's background rates never cross, and either competing "
+    "causes are independent or the effect on them is additive. Then the true value is strictly {} "
+    "the assigned share (Theorems 4 and 7)."
+)
+DECLARED = {
+    "additive": "exposure adds the same rate for everyone, to the disease and to competing causes "
+    "(or adds rates that are independent of the background). Then the true value is the assigned "
+    "share (Theorems 3 and 6).",
+    "superadditive": _ORDERED.format("superadditive", "above"),
+    "subadditive": _ORDERED.format("subadditive", "below"),
+}
+
+
+def with_limits(frame: pd.DataFrame, lower: Array, upper: Array) -> pd.DataFrame:
+    """Add ``x_lower`` and ``x_upper`` for each column x."""
+    limits = {
+        f"{name}_{side}": values[:, at]
+        for at, name in enumerate(frame.columns)
+        for side, values in (("lower", lower), ("upper", upper))
+    }
+    return frame.assign(**limits)
+
+
+def bounds_tables(
+    frame: pd.DataFrame, title: str = "Bounds on what is not identified"
+) -> list[Table]:
+    """Show bounds and, apart from them, any confidence limits."""
+    tables = [tabulate(frame[NAMES], title)]
+    if len(frame.columns) > len(NAMES):
+        values = tabulate(frame.drop(columns=NAMES))
+        pairs = [
+            [row[0], *(f"{row[at]} to {row[at + 1]}" for at in (1, 3, 5))] for row in values.rows
+        ]
+        tables.append(Table(pairs, tables[0].header, "Confidence limits for each of these"))
+    return tables
+
+
+class Bounds(Figures):
+    """What can be said of a probability of causation.
+
+    ``to_frame()`` adds confidence limits, such as ``lower_bound_lower``, if the rates came from
+    a fit.
+
+    Attributes
+    ----------
+    lower_bound, assigned_share, upper_bound : float or ndarray
+        In the shape of the times asked for.
+    notes : list of str
+    """
+
+    def __init__(
+        self, title: str, table: Array, t: Any, frame: Callable[[], pd.DataFrame], notes: list[str]
+    ) -> None:
+        super().__init__(title, frame, notes)
+        self.lower_bound, self.assigned_share, self.upper_bound = (shaped(c, t) for c in table.T)
+
+    def _tables(self, frame: pd.DataFrame) -> list[Table]:
+        return bounds_tables(frame)

@@ -1,0 +1,88 @@
+"""What a contrast's assumptions rule out, and what its data do not reach."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import SpecificationWarning, ValueWarning
+
+from .._inputs import real
+from .._messages import listing, warn
+from .._types import Array
+from .curves import Levels
+
+_ROUNDING = 1e-12
+
+
+def survives_better(levels: Levels, cause: str = "all", level: int = 0) -> float | None:
+    """Give the time from which the exposed first survive better than a lower level, if they do."""
+    excess = levels.excess(cause, level)
+    noise = _ROUNDING * levels.rate(level, cause).rates[-1]
+    ends = np.append(excess.at_breaks[1:], -np.inf if excess.rates[-1] < -noise else 0.0)
+    if not (ends < -_ROUNDING).any():
+        return None
+    at = int((ends < -_ROUNDING).argmax())
+    return float(levels.breaks[at] - max(excess.at_breaks[at], 0.0) / excess.rates[at])
+
+
+def prevention(levels: Levels, causes: list[str], returned: str) -> list[str]:
+    """Warn if exposure appears to prevent, and give the warning for a result's notes."""
+    signs = []
+    for cause in causes:
+        lower = levels.excess(cause).rates < -_ROUNDING * levels.rate(0, cause).rates
+        if lower.any():
+            signs.append(f"the rate ratio for {cause!r} is below 1 at {levels.breaks[lower][0]:g}")
+    for level in range(len(levels.disease) - 1):
+        if (time := survives_better(levels, level=level)) is not None:
+            who = f"intermediate level {level}" if level else "the unexposed"
+            signs.append(f"the exposed survive better than {who} after {time:.4g}")
+    if not signs:
+        return []
+    text = (
+        f"Exposure appears to prevent: {'; '.join(signs)}. The assumption that it never does "
+        f"fails or is in doubt. {returned}"
+    )
+    warn(text, SpecificationWarning)
+    return [f"Warning: {text}"]
+
+
+def beyond_follow_up(known_to: float, reach: Array | float) -> list[str]:
+    """Warn if a result leans on rates after the end of the data."""
+    if not np.any(reach > known_to):
+        return []
+    text = (
+        f"Follow-up ends at {known_to:g}; the last rates were carried on beyond it. Keep t, or "
+        f"horizon=, to {known_to:g} to use only what was observed."
+    )
+    warn(text, ValueWarning)
+    return [f"Warning: {text}"]
+
+
+def impossible(t: Array, where: Array, what: str, returned: str) -> None:
+    """Warn of times at which the exposed have no such deaths."""
+    if where.any():
+        warn(f"The exposed have no {what} {listing(t[where], 3)}, so {returned}.", ValueWarning)
+
+
+def read_horizon(levels: Levels, horizon: Any, needed: tuple[int, ...] = (0,)) -> float:
+    """Check that lives end, or are cut off."""
+    if not (np.ndim(horizon) == 0 and horizon == np.inf):
+        return real(horizon, "horizon", least=levels.breaks[0])
+    if not all(levels.rate(level).rates[-1] > 0 for level in needed):
+        raise ValueError(
+            f"Both rates are zero from {levels.breaks[-1]:g} on, so life would never end. Give a "
+            "finite horizon=, or a positive rate in the last piece."
+        )
+    return np.inf
+
+
+def fewer_cases(t: Array, excess: Array) -> None:
+    """Warn of a negative excess fraction."""
+    if (fewer := excess < -_ROUNDING).any():
+        warn(
+            f"The exposed have fewer cases up to {listing(t[fewer], 3)}: exposure appears to "
+            "prevent, or kills first from other causes. The negative excess x was returned; the "
+            "prevented fraction is x / (x - 1).",
+            SpecificationWarning,
+        )

@@ -1,0 +1,507 @@
+"""The exposed's hazards against the unexposed's."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._figures import Figures, tabulate
+from .._inputs import check_alpha, flag
+from .._messages import UnavailableError, check_choice, strict_keywords
+from .._report import Report, percent
+from .._types import Array
+from . import bounds, causation, checks, compensation, life_lost
+from .curves import Levels, piece
+from .hazards import Hazards, read_times, shaped
+from .life_lost import ADDITIVE, MECHANISMS, LifeLost
+
+_CAUSES = ("disease", "other")
+_FLOORED = (
+    "Negative values were set to 0, and the ratio S0/S1 to at least 1; the bounds may not hold."
+)
+_NOT_LOST = (
+    "Deaths that exposure does not bring forward were given 0 years, so totals are too high."
+)
+_LIFE_LOST = (
+    "Years lost by one death are not identified: they depend on the mechanisms, which no data "
+    "reveal, and assume independent competing causes unless both are additive. Their total over "
+    "all the exposed is identified, and is the same under every pair."
+)
+_NUMBERS = (
+    "excess_fraction",
+    "years_of_life_lost",
+    "mean_years_of_life_lost",
+    "expected_years_of_life_lost",
+)
+
+
+class Alternatives(NamedTuple):
+    """Other rate ratios that the data allow, a row each: a confidence set, or else draws."""
+
+    ratios: Array
+    drawn: bool
+
+
+class Contrast:
+    """What can be said of causation and life lost, from two groups' hazards.
+
+    It assumes that the unexposed show what would have happened to the exposed. With covariates,
+    build a contrast within each level. Every `t` is on the scale of the breaks and may be an array.
+
+    Parameters
+    ----------
+    exposed, unexposed : Hazards
+        Their breaks may differ, but must start together.
+    intermediate : list of Hazards, optional
+        Lower levels of exposure, which can raise the lower bounds.
+
+    Examples
+    --------
+    >>> import pmrlogit as pmr
+    >>> doubled = pmr.Contrast(pmr.Hazards([0], 0.10), pmr.Hazards([0], 0.05))
+    >>> found = doubled.etiologic_fraction()
+    >>> [round(x, 4) for x in (found.lower_bound, found.assigned_share, found.upper_bound)]
+    [0.25, 0.5, 1.0]
+    >>> round(doubled.expected_years_of_life_lost(), 4)
+    10.0
+    """
+
+    @strict_keywords
+    def __init__(self, exposed: Hazards, unexposed: Hazards, intermediate: Any = ()) -> None:
+        between = [intermediate] if isinstance(intermediate, Hazards) else list(intermediate)
+        groups = [unexposed, *between, exposed]
+        if not all(isinstance(group, Hazards) for group in groups):
+            raise ValueError("A Contrast compares Hazards: pmr.Hazards(breaks, disease, other).")
+        starts = sorted({float(group._breaks[0]) for group in groups})
+        if len(starts) > 1:
+            raise ValueError(
+                f"The hazards start at different times ({starts[0]:g} and {starts[-1]:g}). Give "
+                "them the same first break: the time from which the groups are compared."
+            )
+        breaks = np.unique(np.concatenate([group._breaks for group in groups]))
+        rates = np.array(
+            [[g._disease, g._other][at][piece(g._breaks, breaks)] for g in groups for at in (0, 1)]
+        )
+        self._levels, self._groups = Levels(breaks, rates[::2], rates[1::2]), groups
+        self._known_to = min(group._known_to for group in groups)
+        self._assumptions: list[str] = []
+        self._alternatives: Callable[[float], Alternatives] | None = None
+        self._method = ""
+
+    @property
+    def exposed(self) -> Hazards:
+        """The exposed's hazards."""
+        return self._groups[-1]
+
+    @property
+    def unexposed(self) -> Hazards:
+        """The unexposed's hazards."""
+        return self._groups[0]
+
+    def _times(self, t: Any, name: str = "t", infinite: bool = False) -> Array:
+        return read_times(t, name, self._levels.breaks[0], infinite)
+
+    def _limits(self, compute: Callable[[Levels], Any], alpha: float) -> tuple[Array, Array]:
+        """Carry the fit's sampling error through any function of the rates."""
+        assert self._alternatives is not None
+        ratios, drawn = self._alternatives(alpha)
+        if np.isnan(ratios).any():
+            unknown = np.full_like(np.asarray(compute(self._levels), dtype=float), np.nan)
+            return unknown, unknown
+        base = self._levels.disease[0]
+        values = [
+            compute(replace(self._levels, disease=np.array([base, base * r]))) for r in ratios
+        ]
+        lower, upper = np.quantile(values, [alpha / 2, 1 - alpha / 2] if drawn else [0, 1], axis=0)
+        return lower, upper
+
+    def _frame(
+        self, found: pd.DataFrame, compute: Callable[[Levels], Any], alpha: float
+    ) -> pd.DataFrame:
+        if self._alternatives is None:
+            return found
+        return bounds.with_limits(found, *self._limits(compute, alpha))
+
+    def _sampling(self, alpha: float) -> list[str]:
+        check_alpha(alpha)
+        if self._alternatives is None:
+            return ["The rates are taken as known: there are no confidence limits."]
+        return [f"{percent(alpha)} confidence limits: {self._method}.", *self._assumptions]
+
+    def _bounds(
+        self, title: str, compute: Any, t: Any, index: pd.Index, notes: list[str], **options: Any
+    ) -> bounds.Bounds:
+        independent, effect = flag(options["independent"], "independent"), options["effect"]
+        alpha = options["alpha"]
+        check_choice(effect, "effect", causation.EFFECTS)
+        compute = partial(compute, independent=independent, effect=effect)
+        table = compute(self._levels)
+        checks.impossible(index, np.isnan(table[:, 0]), "cases at or up to", "the figures are NaN")
+        notes = [*checks.prevention(self._levels, ["disease"], _FLOORED), *notes, bounds.MEANING]
+        notes += [bounds.INDEPENDENT] * independent
+        notes += [f"Declared, not testable: {bounds.DECLARED[effect]}"] if effect else []
+        frame = partial(self._frame, pd.DataFrame(table, index, bounds.NAMES), compute, alpha)
+        return bounds.Bounds(title, table, t, frame, notes + self._sampling(alpha))
+
+    @strict_keywords
+    def excess_fraction(self, t: Any, kind: str = "unconditional") -> Any:
+        """Give the share of the exposed's cases up to `t` that are in excess. It is identified.
+
+        Parameters
+        ----------
+        t : float or array_like
+        kind : {"unconditional", "conditional", "semi-conditional"}
+            With competing deaths as they are, removed, or as among the unexposed. The last two
+            assume that they are independent of the disease.
+
+        Returns
+        -------
+        float or ndarray
+            Negative, with a warning, where the exposed have fewer cases.
+        """
+        check_choice(kind, "kind", causation.KINDS)
+        times = self._times(t, infinite=True)
+        found = causation.excess_fraction(self._levels, times, kind)
+        checks.beyond_follow_up(self._known_to, times)
+        checks.impossible(times, np.isnan(found), "cases up to", "the fraction is NaN")
+        checks.fewer_cases(times, found)
+        return shaped(np.where(np.abs(found) < 1e-13, 0.0, found), t)
+
+    @strict_keywords
+    def etiologic_fraction(
+        self,
+        t: Any = np.inf,
+        independent: bool = False,
+        *,
+        start: Any = None,
+        effect: str | None = None,
+        alpha: float = 0.05,
+    ) -> bounds.Bounds:
+        """Bound the share of the exposed's cases up to `t` that exposure caused.
+
+        This is also the probability of causation averaged over those cases. Its assigned share is
+        (SMR-1)/SMR, the value that it takes under independent competing causes.
+
+        Parameters
+        ----------
+        t : float or array_like
+        independent, effect, alpha
+            As for `probability_of_causation`.
+        start : float or array_like, optional
+            Count only the cases from this time on.
+
+        Returns
+        -------
+        Bounds
+            With ``lower_bound``, ``assigned_share`` and ``upper_bound``.
+        """
+        t, start = np.broadcast_arrays(t, self._levels.breaks[0] if start is None else start)
+        low, high = self._times(start, "start"), self._times(t, infinite=True)
+        if (low > high).any():
+            raise ValueError(
+                f"start = {low[low > high][0]:g} is after t = {high[low > high][0]:g}."
+            )
+        return self._bounds(
+            "Etiologic fraction among the exposed's cases",
+            partial(causation.over_interval, low=low, high=high),
+            t,
+            pd.MultiIndex.from_arrays([low, high], names=["start", "t"]),
+            checks.beyond_follow_up(self._known_to, high),
+            independent=independent,
+            effect=effect,
+            alpha=alpha,
+        )
+
+    @strict_keywords
+    def probability_of_causation(
+        self, t: Any, independent: bool = False, *, effect: str | None = None, alpha: float = 0.05
+    ) -> bounds.Bounds:
+        """Bound the chance that exposure caused, or brought forward, a case at `t`.
+
+        The upper bound is 1 from the first time at which the groups' rates differ, and 0 before.
+
+        Parameters
+        ----------
+        t : float or array_like
+        independent : bool
+            Declare that the disease and the competing causes are independent.
+        effect : {"additive", "superadditive", "subadditive"}, optional
+            Declare that the rate which exposure adds is the same for everyone, or is larger or
+            smaller for those with a higher background rate. The result's notes give the further
+            conditions that the narrower range needs.
+        alpha : float
+            For confidence limits, if the contrast is from a fit.
+
+        Returns
+        -------
+        Bounds
+            With ``lower_bound``, ``assigned_share`` and ``upper_bound``.
+        """
+        times = self._times(t)
+        return self._bounds(
+            "Probability of causation for an exposed case",
+            partial(causation.at_time, t=times),
+            t,
+            pd.Index(times, name="t"),
+            checks.beyond_follow_up(self._known_to, times),
+            independent=independent,
+            effect=effect,
+            alpha=alpha,
+        )
+
+    def _check_life_lost(self, horizon: Any, causes: list[str]) -> tuple[float, list[str]]:
+        horizon = checks.read_horizon(self._levels, horizon)
+        notes = checks.prevention(self._levels, causes, _NOT_LOST)
+        return horizon, notes + checks.beyond_follow_up(self._known_to, horizon)
+
+    def _facing(self, cause: str, disease: str, other: str) -> tuple[Levels, str, str]:
+        check_choice(cause, "cause", _CAUSES)
+        check_choice(disease, "disease", MECHANISMS)
+        check_choice(other, "other", MECHANISMS)
+        return compensation.facing(self._levels, cause, disease, other)
+
+    @strict_keywords
+    def years_of_life_lost(
+        self,
+        t: Any,
+        cause: str = "disease",
+        disease: str = ADDITIVE,
+        other: str = ADDITIVE,
+        horizon: float = np.inf,
+        quality: Any = None,
+    ) -> Any:
+        """Give the expected years lost to exposure by a death at `t`, under assumed mechanisms.
+
+        Parameters
+        ----------
+        t : float or array_like
+        cause : {"disease", "other"}
+            The cause of that death.
+        disease, other : {"additive", "rank-preserving"}
+            How exposure acts on each cause: by adding the same rate for everyone, or by bringing
+            every death forward in the same order. Data cannot tell which.
+        horizon : float
+            Count only the years before this time.
+        quality : dict, (ages, weights) or callable, optional
+            The weight of a year from each age on, as in ``{0: 1, 65: 0.5}``; or a function of age.
+
+        Returns
+        -------
+        float or ndarray
+        """
+        levels, own, competing = self._facing(cause, disease, other)
+        times = self._times(t)
+        horizon = self._check_life_lost(horizon, [cause])[0]
+        none = levels.rate(-1, "disease")(times) == 0
+        checks.impossible(times, none, f"deaths from {cause!r} at", "0 years were returned")
+        latest = times.max(initial=levels.breaks[0])
+        return shaped(LifeLost(levels, own, competing, horizon, quality, latest)(times), t)
+
+    @strict_keywords
+    def mean_years_of_life_lost(
+        self,
+        cause: str = "disease",
+        disease: str = ADDITIVE,
+        other: str = ADDITIVE,
+        horizon: float = np.inf,
+        quality: Any = None,
+    ) -> float:
+        """Average `years_of_life_lost` over the exposed's deaths from one cause before `horizon`.
+
+        Parameters
+        ----------
+        cause, disease, other, horizon, quality
+            As for `years_of_life_lost`.
+
+        Returns
+        -------
+        float
+        """
+        levels, own, competing = self._facing(cause, disease, other)
+        horizon = self._check_life_lost(horizon, [cause])[0]
+        end = life_lost.last_death(levels, horizon)
+        if not (dying := compensation.share_dying(levels, end)):
+            checks.impossible(
+                np.array([horizon]),
+                np.array([True]),
+                f"deaths from {cause!r} up to",
+                "0 years were returned",
+            )
+            return 0.0
+        return LifeLost(levels, own, competing, horizon, quality, end).total(end) / dying
+
+    @strict_keywords
+    def expected_years_of_life_lost(self, horizon: float = np.inf, quality: Any = None) -> float:
+        """Give the years lost on average by all the exposed. It needs no mechanism.
+
+        Parameters
+        ----------
+        horizon, quality
+            As for `years_of_life_lost`.
+
+        Returns
+        -------
+        float
+            The area between the survival curves; negative if the exposed live longer.
+        """
+        horizon = checks.read_horizon(self._levels, horizon, (0, -1))
+        checks.prevention(self._levels, [], "Years lost less years gained were returned.")
+        checks.beyond_follow_up(self._known_to, horizon)
+        return life_lost.expected(self._levels, horizon, quality)
+
+    @strict_keywords
+    def compensation(
+        self,
+        t: Any = None,
+        cause: str = "disease",
+        *,
+        horizon: float = np.inf,
+        quality: Any = None,
+    ) -> Figures:
+        """Set three schemes of payment side by side, under each pair of mechanisms.
+
+        Parameters
+        ----------
+        t : float or array_like, optional
+            Give the award for one death at each of these times. By default, give the totals for
+            each exposed person, by cause, over the deaths before `horizon`.
+        cause, horizon, quality
+            As for `years_of_life_lost`. `cause` applies only with `t`.
+
+        Returns
+        -------
+        Figures
+            ``proportional`` (to the probability of causation) and ``all_or_nothing`` (if that
+            exceeds one half) are in full awards, and ``years_lost`` is in years.
+        """
+        check_choice(cause, "cause", _CAUSES)
+        horizon, notes = self._check_life_lost(horizon, list(_CAUSES) if t is None else [cause])
+        notes += [
+            "proportional pays the probability of causation under the mechanism in its row, and "
+            "all_or_nothing pays 1 if that exceeds one half. Their totals depend on the mechanism.",
+            _LIFE_LOST,
+            *self._assumptions,
+        ]
+        if t is None:
+            frame = compensation.in_total(self._levels, horizon, quality)
+            return Figures("Compensation for each exposed person", frame, notes)
+        frame = compensation.by_age(self._levels, self._times(t), cause, horizon, quality)
+        return Figures(f"Compensation for one death from {cause!r}", frame, notes)
+
+    def conf_int(
+        self, quantity: str, *args: Any, alpha: float = 0.05, **options: Any
+    ) -> pd.DataFrame:
+        """Carry a fit's sampling error through to any quantity.
+
+        Parameters
+        ----------
+        quantity : str
+            The name of a method, such as ``"years_of_life_lost"``.
+        *args, **options
+            Its arguments.
+        alpha : float
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``lower`` and ``upper`` for a number, with a row for each time; for a
+            table, its columns with ``_lower`` and ``_upper`` added.
+        """
+        bounded = ("etiologic_fraction", "probability_of_causation")
+        check_choice(quantity, "quantity", (*_NUMBERS, *bounded, "compensation"))
+        notes = self._sampling(alpha)
+        if self._alternatives is None:
+            raise UnavailableError("Confidence limits need a contrast from result.contrast(...).")
+        if quantity in bounded:
+            return getattr(self, quantity)(*args, alpha=alpha, **options).to_frame()
+
+        def compute(levels: Levels) -> Any:
+            other = object.__new__(Contrast)
+            other.__dict__ = self.__dict__ | {"_levels": levels}
+            found = getattr(other, quantity)(*args, **options)
+            return found.to_frame() if isinstance(found, Figures) else np.ravel(found)
+
+        def quietly(levels: Levels) -> Any:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # Only the estimate's own warnings are news.
+                return compute(levels)
+
+        found, limits = compute(self._levels), self._limits(quietly, alpha)
+        if isinstance(found, pd.DataFrame):
+            frame = bounds.with_limits(found, *limits)
+        else:
+            frame = pd.DataFrame({"estimate": found, "lower": limits[0], "upper": limits[1]})
+            if quantity in _NUMBERS[:2]:
+                frame.index = pd.Index(np.ravel(args[0] if args else options["t"]), name="t")
+        frame.attrs["notes"] = notes
+        return frame
+
+    @strict_keywords
+    def summary(
+        self, t: float, *, horizon: float = np.inf, quality: Any = None, alpha: float = 0.05
+    ) -> Report:
+        """Say all that can be said of one death from the disease.
+
+        Parameters
+        ----------
+        t : float
+            The time of that death.
+        horizon, quality, alpha
+            As for `years_of_life_lost` and `conf_int`.
+
+        Returns
+        -------
+        Summary
+        """
+        if np.ndim(t):
+            raise ValueError("summary() is for one death: give one time as t.")
+        found, limited = (
+            self.probability_of_causation(t, alpha=alpha),
+            self._alternatives is not None,
+        )
+
+        def figure(quantity: str, *args: Any) -> pd.DataFrame:
+            if limited:
+                return self.conf_int(quantity, *args, horizon, quality, alpha=alpha)
+            return pd.DataFrame({"estimate": [getattr(self, quantity)(*args, horizon, quality)]})
+
+        years = {
+            f"this death; disease {d}, other {c}": figure("years_of_life_lost", t, "disease", d, c)
+            for d, c in compensation.PAIRS
+        }
+        years["average over all the exposed"] = figure("expected_years_of_life_lost")
+        table = pd.concat(years.values()).set_axis(list(years))
+        tables = bounds.bounds_tables(found.to_frame(), "Bounds on the probability of causation")
+        tables.append(tabulate(table, "Years of life lost"))
+        at = found.notes.index(bounds.MEANING) + 1
+        notes = [*found.notes[:at], _LIFE_LOST, *found.notes[at:]]
+        notes += [f"Years are counted up to {horizon:g}."] * (horizon < np.inf)
+        notes += ["Years are weighted by quality."] * (quality is not None)
+        return Report(f"A death from the disease at {t:g}", tables, notes)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return both groups' rates on common breaks.
+
+        Returns
+        -------
+        DataFrame
+        """
+        levels = self._levels
+        rates = {
+            f"{group}_{cause}": levels.rate(level, cause).rates
+            for group, level in (("exposed", -1), ("unexposed", 0))
+            for cause in _CAUSES
+        }
+        return pd.DataFrame(rates, pd.Index(levels.breaks, name="from"), copy=True)
+
+    def __repr__(self) -> str:
+        table = self.to_frame()
+        shown = table.iloc[:: -(-len(table) // 20)]
+        notes = [f"{len(shown)} of {len(table):,} pieces are shown."] * (len(shown) < len(table))
+        return repr(Figures("Contrast of hazards", shown, notes + self._assumptions))

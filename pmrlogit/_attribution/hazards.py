@@ -1,0 +1,266 @@
+"""One group's rates of death from a disease and from everything else."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._follow_up import read_follow_up
+from .._inputs import as_frame, as_list, column, vector
+from .._messages import listing, rows, show, strict_keywords, suggest
+from .._rates.table import RateTable
+from .._types import Array
+from .birth_cohort import BirthCohort
+from .curves import Rate, piece
+
+
+def _read_breaks(values: Any, name: str) -> Array:
+    breaks = vector(values, name)
+    if not len(breaks):
+        raise ValueError(f"{name} is empty. Give at least the starting time, as in [0].")
+    if (bad := np.diff(breaks) <= 0).any():
+        at = int(bad.argmax())
+        raise ValueError(
+            f"{name} must increase, but {breaks[at]:g} is followed by {breaks[at + 1]:g}. Sort "
+            "them, together with the rates, and drop repeats."
+        )
+    return breaks
+
+
+def read_times(t: Any, name: str, start: float, infinite: bool) -> Array:
+    """Check times on the scale of some breaks, and flatten them."""
+    times = vector(np.ravel(t), name, infinite=infinite)
+    if (times < start).any():
+        raise ValueError(
+            f"{name} = {listing(times[times < start], 3)} is before the start, {start:g}. Times "
+            "are on the scale of the breaks."
+        )
+    return times
+
+
+def shaped(values: Array, t: Any) -> Any:
+    """Give a float for one time, and otherwise an array in the shape of the times."""
+    return float(values[0]) if np.ndim(t) == 0 else values.reshape(np.shape(t))
+
+
+class Hazards:
+    """Piecewise-constant rates of death from a disease and from all other causes.
+
+    Parameters
+    ----------
+    breaks : array_like
+        The left edges of the pieces, as ages or as times since exposure. The last is open.
+    disease, other : array_like or float
+        The rate in each piece, or in all of them.
+
+    Examples
+    --------
+    >>> import pmrlogit as pmr
+    >>> round(pmr.Hazards([0, 20], [0.002, 0.01], other=0.01).survival(30), 4)
+    0.644
+    """
+
+    __slots__ = ("_breaks", "_disease", "_known_to", "_other")
+
+    @strict_keywords
+    def __init__(self, breaks: Any, disease: Any, other: Any = 0) -> None:
+        self._breaks = _read_breaks(breaks, "breaks")
+        self._disease, self._other = self._rates(disease, "disease"), self._rates(other, "other")
+        self._known_to = np.inf
+
+    def _rates(self, given: Any, name: str) -> Array:
+        rates = vector(given, f"The rate {name}", least=0)
+        if np.ndim(given) and len(rates) != len(self._breaks):
+            raise ValueError(
+                f"{name} has {len(rates)} rates for {len(self._breaks)} breaks. Give one for each: "
+                "breaks are left edges, and the last piece is open."
+            )
+        return np.broadcast_to(rates, self._breaks.shape)
+
+    @classmethod
+    @strict_keywords
+    def from_rates(
+        cls,
+        rates: RateTable,
+        disease: Any,
+        *,
+        birth_year: float,
+        start_age: float,
+        other: Any = None,
+    ) -> Hazards:
+        """Read a rate table along one birth cohort, on the scale of age.
+
+        Parameters
+        ----------
+        rates : RateTable
+            Without ``by`` columns (see ``select``). It must cover the cohort to age 100, or be
+            extended.
+        disease : label or list
+        birth_year, start_age : float
+        other : label or list, optional
+            The competing causes. By default, all others in the table.
+
+        Returns
+        -------
+        Hazards
+        """
+        cohort = BirthCohort(rates, birth_year, start_age)
+        breaks, disease = cohort.breaks(), as_list(disease)
+        both = (disease, cohort.competing(disease, other))
+        return cls(breaks, *(cohort.rates(causes, breaks, {}) for causes in both))
+
+    @classmethod
+    @strict_keywords
+    def from_survival(cls, times: Any, disease: Any, other: Any = None) -> Hazards:
+        """Find the constant rates that pass through points of survival curves.
+
+        Parameters
+        ----------
+        times : array_like
+            From the start on. The last rate continues after the last time.
+        disease, other : array_like
+            Survival from each cause with the other treated as censoring, as from Kaplan-Meier.
+            Without `other`, `disease` is survival from all causes.
+
+        Returns
+        -------
+        Hazards
+        """
+        times, rates = _read_breaks(times, "times"), []
+        for name, given in (("disease", disease), ("other", other)):
+            curve = np.ones(len(times)) if given is None else vector(given, name)
+            if len(times) < 2 or len(curve) != len(times):
+                raise ValueError(f"{name} needs a survival at each of two or more times.")
+            if (bad := (curve <= 0) | (np.diff(curve, prepend=1.0) > 0) | (curve[0] != 1)).any():
+                raise ValueError(
+                    f"The survival {name} is {show(curve[bad][0])} at time {times[bad][0]:g}. It "
+                    "must start at 1, never rise, and stay above 0: add the starting time, or drop "
+                    "the times at which nobody is left."
+                )
+            rates.append(np.log(curve[:-1] / curve[1:]) / np.diff(times))
+        found = cls(times[:-1], *rates)
+        found._known_to = times[-1]
+        return found
+
+    @classmethod
+    @strict_keywords
+    def from_cohort(
+        cls,
+        data: pd.DataFrame,
+        breaks: Any,
+        *,
+        disease: Any,
+        cause: str = "cause",
+        entry: str | None = "age_entry",
+        age: str = "age",
+        by: Any = None,
+    ) -> Any:
+        """Estimate the rates from follow-up: deaths over person-time in each piece.
+
+        Parameters
+        ----------
+        data : DataFrame
+            A row a person.
+        breaks : array_like
+            Time and deaths before the first do not count. Every piece needs some person-time.
+        disease : label or list
+            Any other cause is a competing death.
+        cause : str
+            The column of causes, which is missing for those who left alive.
+        entry, age : str
+            The columns of the times at entry and exit. With ``entry=None`` all enter at 0.
+        by : str or list of str, optional
+            Estimate within each level of these columns.
+
+        Returns
+        -------
+        Hazards, or a dict of them by level
+        """
+        data, breaks, disease = as_frame(data), _read_breaks(breaks, "breaks"), as_list(disease)
+        enter, leave = read_follow_up(data, entry, age)
+        causes = column(data, cause, "the causes of death (cause=)")
+        ill, dead = causes.isin(disease).to_numpy(), causes.notna().to_numpy()
+        if not ill.any():
+            raise ValueError(
+                f"No death in column {show(cause)} is from {listing(disease)}. "
+                + suggest(disease[0] if disease else "", causes.dropna().unique())
+            )
+
+        def estimate(some: Any, where: str) -> Hazards:
+            time = _time_in_pieces(breaks, enter[some], leave[some])
+            if (time <= 0).any():
+                raise ValueError(
+                    f"Nobody{where} is at risk in the piece from {listing(breaks[time <= 0])}. "
+                    "Use fewer breaks, within the ages of follow-up."
+                )
+            at = piece(breaks, leave[some]) + 1
+            deaths = [
+                np.bincount(at, kind[some], len(breaks) + 1)[1:] for kind in (ill, dead & ~ill)
+            ]
+            found = cls(breaks, deaths[0] / time, deaths[1] / time)
+            found._known_to = leave[some].max()
+            return found
+
+        if by is None:
+            return estimate(slice(None), "")
+        keys = [column(data, name, "the levels (by=)") for name in as_list(by)]
+        if (absent := np.any([key.isna() for key in keys], axis=0)).any():
+            raise ValueError(f"by is missing in {rows(data.index, absent)}. Fill it in.")
+        groups = data.groupby(keys if len(keys) > 1 else keys[0], observed=True).indices
+        return {level: estimate(some, f" with {show(level)}") for level, some in groups.items()}
+
+    @property
+    def breaks(self) -> Array:
+        """The left edges of the pieces."""
+        return self._breaks.copy()
+
+    @property
+    def disease(self) -> Array:
+        """The disease's rate in each piece."""
+        return self._disease.copy()
+
+    @property
+    def other(self) -> Array:
+        """The rate of all other causes in each piece."""
+        return self._other.copy()
+
+    def survival(self, t: Any) -> Any:
+        """Give the chance of being alive at `t`, if alive at the first break.
+
+        Parameters
+        ----------
+        t : float or array_like
+
+        Returns
+        -------
+        float or ndarray
+        """
+        times = read_times(t, "t", self._breaks[0], infinite=True)
+        return shaped(np.exp(-Rate(self._breaks, self._disease + self._other).cumulative(times)), t)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the rates.
+
+        Returns
+        -------
+        DataFrame
+            ``disease`` and ``other``, by the start of each piece.
+        """
+        index = pd.Index(self.breaks, name="from")
+        return pd.DataFrame({"disease": self.disease, "other": self.other}, index)
+
+    def __repr__(self) -> str:
+        return f"Hazards\n{self.to_frame()}"
+
+
+def _time_in_pieces(breaks: Array, enter: Array, leave: Array) -> Array:
+    """Sum the time at risk in each piece, without a table of people by pieces."""
+    enter, leave, size = np.maximum(enter, breaks[0]), np.maximum(leave, breaks[0]), len(breaks)
+    first, last, widths = piece(breaks, enter), piece(breaks, leave), np.diff(breaks)
+    passing = np.cumsum(np.bincount(first, minlength=size) - np.bincount(last, minlength=size))
+    ends = np.bincount(last, leave - breaks[last], size) - np.bincount(
+        first, enter - breaks[first], size
+    )
+    return np.asarray(np.append(passing[:-1] * widths, 0.0) + ends)

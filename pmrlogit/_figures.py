@@ -1,0 +1,87 @@
+"""Small tables of figures that carry their assumptions with them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any
+
+import pandas as pd
+
+from ._report import Report, Table, number
+
+_MOST_ROWS = 40
+
+
+def tabulate(frame: pd.DataFrame, title: str = "") -> Table:
+    """Write a frame of figures as text."""
+
+    def cell(value: Any) -> str:
+        if isinstance(value, Integral):
+            return f"{value:,}"
+        return number(float(value)) if isinstance(value, Real) else str(value)
+
+    def label(key: Any) -> str:
+        parts = key if isinstance(key, tuple) else (key,)
+        return ", ".join(f"{part:g}" if isinstance(part, float) else str(part) for part in parts)
+
+    corner = ", ".join(str(name) for name in frame.index.names if name is not None)
+    rows = [[label(key), *map(cell, row)] for key, *row in frame.itertuples(name=None)]
+    return Table(rows, [corner, *map(label, frame.columns)], title)
+
+
+class Figures:
+    """A labelled table that prints with the assumptions behind it.
+
+    Attributes
+    ----------
+    notes : list of str
+        What is identified, what is only bounded, and under which assumptions.
+    """
+
+    def __init__(
+        self, title: str, frame: pd.DataFrame | Callable[[], pd.DataFrame], notes: Sequence[str]
+    ) -> None:
+        self._title, self._source, self.notes = title, frame, list(notes)
+
+    @cached_property
+    def _frame(self) -> pd.DataFrame:
+        return self._source if isinstance(self._source, pd.DataFrame) else self._source()
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the figures.
+
+        Returns
+        -------
+        DataFrame
+            With the notes in ``.attrs["notes"]``.
+        """
+        frame = self._frame.copy()
+        frame.attrs["notes"] = list(self.notes)
+        return frame
+
+    def _tables(self, frame: pd.DataFrame) -> list[Table]:
+        return [tabulate(frame)]
+
+    def summary(self) -> Report:
+        """Lay out every row, with the notes.
+
+        Returns
+        -------
+        Summary
+            With ``as_text``, ``as_html``, ``as_latex``, ``as_markdown`` and ``as_csv``.
+        """
+        return Report(self._title, self._tables(self._frame), self.notes)
+
+    def _short(self) -> Report:
+        if len(self._frame) <= _MOST_ROWS:
+            return self.summary()
+        cut = f"The first {_MOST_ROWS} of {len(self._frame):,} rows; to_frame() has them all."
+        return Report(self._title, self._tables(self._frame[:_MOST_ROWS]), [cut, *self.notes])
+
+    def __repr__(self) -> str:
+        return self._short().as_text()
+
+    def _repr_html_(self) -> str:
+        return self._short().as_html()

@@ -1,0 +1,132 @@
+"""Rates and risks."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import digamma
+
+from .._follow_up import read_follow_up
+from .._inputs import array, real
+from .._types import Array
+from ._arrays import check_shares, divide, like, read
+
+
+def incidence_rate(events: Any, person_time: Any, per: float = 1) -> Any:
+    """Divide events by person-time.
+
+    Parameters
+    ----------
+    events, person_time : array_like
+    per : float
+        Such as 100,000.
+
+    Returns
+    -------
+    float or array
+
+    Examples
+    --------
+    >>> from pmrlogit import measures
+    >>> round(measures.incidence_rate(7, 5415, per=1000), 3)
+    1.293
+    """
+    top, bottom = read(events=events, person_time=person_time)
+    rate = divide(top, bottom, "person_time") * real(per, "per", above=0)
+    return like(rate, events, person_time)
+
+
+def _weighted(rates: Any, weights: Any, name: str) -> tuple[Any, Array]:
+    """Sum rates down their first axis, with a weight for each age band."""
+    values = np.atleast_1d(array(rates, "rates", least=0))
+    bands = rates.iloc[:, 0] if isinstance(rates, pd.DataFrame) else rates
+    bands = bands if isinstance(bands, pd.Series) else np.zeros(len(values))
+    if np.ndim(weights) > 1:
+        raise ValueError(f"{name} must have one value for each age band.")
+    shares = read(**{"the rates' bands": bands, name: weights})[1]
+    total = np.tensordot(shares, values, 1)
+    return like(total, rates.iloc[0] if isinstance(rates, pd.DataFrame) else None), shares
+
+
+def standardised_rate(rates: Any, standard: Any) -> Any:
+    """Average age-specific rates over a standard population.
+
+    Parameters
+    ----------
+    rates : array_like
+        A row an age band; columns, if any, are populations or causes.
+    standard : array_like
+        The standard population's size, or share, in each band.
+
+    Returns
+    -------
+    float or array
+    """
+    total, shares = _weighted(rates, standard, "standard")
+    return total * float(divide(np.array(1.0), shares.sum(), "The standard population"))
+
+
+def cumulative_rate(rates: Any, widths: Any = 1) -> Any:
+    """Sum age-specific rates over the years of their bands.
+
+    Parameters
+    ----------
+    rates : array_like
+        A row an age band; columns, if any, are populations or causes.
+    widths : float or array_like
+        The years in each band.
+
+    Returns
+    -------
+    float or array
+    """
+    return _weighted(rates, widths, "widths")[0]
+
+
+def cumulative_risk(cumulative_rate: Any) -> Any:
+    """Turn a cumulative rate into the risk with no competing deaths, ``1 - exp(-rate)``.
+
+    Parameters
+    ----------
+    cumulative_rate : array_like
+        For one person, not for 100 or 100,000.
+
+    Returns
+    -------
+    float or array
+    """
+    return like(-np.expm1(-read(cumulative_rate=cumulative_rate)[0]), cumulative_rate)
+
+
+def cumulative_rate_from_times(times: Any, events: Any, entry: Any = 0) -> pd.Series:
+    """Sum, over events, 1 over the number at risk just before each.
+
+    Tied events count as happening one after another. Those who leave at an event's time are
+    still at risk of it.
+
+    Parameters
+    ----------
+    times : array_like
+        Each subject's time of event or of leaving.
+    events : array_like
+        1 or True for an event.
+    entry : float or array_like
+        Each subject's time of entry.
+
+    Returns
+    -------
+    Series
+        The cumulative rate at each time with an event.
+    """
+    leave, event, enter = map(np.ravel, read(times=times, events=events, entry=entry))
+    check_shares(events=event)
+    if (event % 1).any():
+        raise ValueError("events must be 1 for an event and 0 for leaving without one.")
+    read_follow_up(pd.DataFrame({"entry": enter, "times": leave}), "entry", "times")
+    when, ties = np.unique(leave[event == 1], return_counts=True)
+    enter = np.where((enter == leave) & (event == 1), np.nextafter(enter, -1), enter)
+    at_risk = np.searchsorted(np.sort(enter), when) - np.searchsorted(np.sort(leave), when)
+    steps = digamma(at_risk + 1) - digamma(at_risk + 1 - ties)
+    return pd.Series(np.cumsum(steps), pd.Index(when, name="time"), name="cumulative_rate")
