@@ -1,6 +1,6 @@
 """Exposure effects from deaths alone, after Robins & Blevins (1987)."""
 
-from . import datasets, measures
+from . import cohort, datasets, measures
 from ._attribution.contrast import Contrast
 from ._attribution.hazards import Hazards
 from ._history import ExposureHistory
@@ -10,6 +10,7 @@ from ._results.results import ProportionateMortalityResults
 from ._risk.additive import AdditiveExcess
 from ._risk.custom import CustomRisk
 from ._risk.multistage import Multistage
+from ._sensitivity.run import sensitivity
 from ._version import __version__
 
 load = ProportionateMortalityResults.load
@@ -25,7 +26,9 @@ __all__ = [
     "ProportionateMortalityResults",
     "RateTable",
     "__version__",
+    "cohort",
     "datasets",
     "load",
     "measures",
+    "sensitivity",
 ]

@@ -2,39 +2,46 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterator
-from functools import partial
 
 from . import datasets
-from ._model import ProportionateMortalityLogit
-from ._report import Report, Table, number, p_value
+from ._report import Report
+from ._sensitivity.run import sensitivity
 
 
 def demo() -> Iterator[Report | str]:
     """Yield the parts of the demonstration."""
     workers, rates = datasets.load_nickel(), datasets.load_england_wales_rates().extend()
-    model = partial(
-        ProportionateMortalityLogit.from_formula,
-        "cause ~ exposure",
-        workers,
-        case="lung",
-        control="other",
-    )
     yield (
         "Lung cancer among South Wales nickel refinery workers, against their other deaths.\n"
         "Data: Breslow & Day, Statistical Methods in Cancer Research II (IARC, 1987)."
     )
-    result = model(rates=rates).fit()
+    found = sensitivity("cause ~ exposure", workers, case="lung", control="other", rates=rates)
+    result, matched = found.fits["ln_rr_fixed"], found.fits["matched_5"]
     yield result.summary()
-
-    tests = result.test_healthy_worker()
-    matched = model(strata={"age": 5, "year": 5}).fit()
-    rows = [[t.Index, number(t.statistic), t.df, p_value(t.pvalue)] for t in tests.itertuples()]
-    meaning = (
-        f"These data {'reject' if tests['pvalue'].max() < 0.05 else 'may not reject'} a constant "
-        "healthy worker effect: the national rates do not account for how the workers' odds of "
-        "lung cancer change with age and period. Matching on five-year bands of both takes the "
-        f"exposure coefficient from {result.params['exposure']:.3f} to "
-        f"{matched.params['exposure']:.3f}, so do not report the first figure alone."
+    yield found.summary()
+    rejected = found.healthy_worker["pvalue"].max() < 0.05
+    yield textwrap.fill(
+        f"These data {'reject' if rejected else 'may not reject'} a constant healthy worker "
+        "effect: the national rates do not account for how the workers' odds of lung cancer "
+        "change with age and period. Matching on five-year bands of both takes the exposure "
+        f"coefficient from {result.params['exposure']:.3f} to {matched.params['exposure']:.3f}, "
+        "so do not report the first figure alone.",
+        88,
     )
-    yield Report("Healthy worker tests", [Table(rows, ["", "LR", "df", "p"])], [meaning])
+
+    unexposed = {"exposure": 0}
+    fraction, smaller = (fit.attributable_fraction(unexposed) for fit in (result, matched))
+    fraction.notes.insert(
+        0, f"From the first fit. From the matched fit it is {smaller.estimate:.4f}."
+    )
+    yield fraction.summary()
+
+    worker = workers.query("cause == 'lung' and exposure > 0").iloc[0]
+    yield (
+        f"Worker {worker['id']} had exposure {worker['exposure']:g} and died of lung cancer at "
+        f"{worker['age']:.1f}. From the first fit:"
+    )
+    life = {"birth_year": worker["birth_year"], "start_age": round(worker["age_entry"], 1)}
+    yield result.contrast(worker, unexposed, rates=rates, **life).summary(round(worker["age"], 1))

@@ -213,3 +213,17 @@ def flag(value: Any, name: str) -> bool:
     if np.ndim(value) or value not in (0, 1):
         raise ValueError(f"{name} must be True or False, not {show(value)}.")
     return bool(value)
+
+
+def increasing(values: Any, name: str) -> Array:
+    """Check the edges of bands or pieces."""
+    breaks = vector(values, name)
+    if not len(breaks):
+        raise ValueError(f"{name} is empty. Give at least the first, as in [0].")
+    if (bad := np.diff(breaks) <= 0).any():
+        at = int(bad.argmax())
+        raise ValueError(
+            f"{name} must increase, but {breaks[at]:g} is followed by {breaks[at + 1]:g}. Sort "
+            "them, with whatever goes with them, and drop repeats."
+        )
+    return breaks

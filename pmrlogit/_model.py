@@ -112,7 +112,8 @@ class ProportionateMortalityLogit(GenericLikelihoodModel):
         subset : array_like, optional
             A boolean for each row, or index labels.
         case, control : label or list, optional
-            The causes to compare. They pick the rows, and the rate table's causes.
+            The causes to compare. They pick the rows, and the rate table's causes. A sum from
+            ``rates.combine`` picks the deaths from its parts too.
         rates : RateTable, optional
             Adds ln RR(s,t), the log ratio of the two causes' rates at each death's age and year.
         age, year : str

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._inputs import as_list, real
 from .._messages import listing
-from .._rates.table import RateTable
+from .._rates.table import RateTable, check_table
 from .._types import Array
 
 LAST_AGE = 100.0
@@ -23,21 +23,40 @@ def middles(breaks: Array) -> Array:
     return breaks + np.diff(breaks, append=breaks[-1] + 1e-6) / 2
 
 
+def competing_causes(rates: RateTable, disease: list[Any], other: Any) -> list[Any]:
+    """Check the competing causes, or take all those that are no part of the disease."""
+    grid = rates._grid
+    grid.total(disease)
+    if other is not None:
+        grid.elements(disease + as_list(other))
+        return as_list(other)
+    rest = [c for c in grid.causes if c not in grid.sums and c not in grid.elements(disease)]
+    if totals := [cause for cause in rest if _TOTAL.fullmatch(str(cause).strip())]:
+        raise ValueError(
+            f"The table's cause {listing(totals)} looks like a total, which would count deaths "
+            "twice. Name the competing causes with other=."
+        )
+    if not rest:
+        raise ValueError(
+            "The table has no other cause, so nobody would die of anything else. Add the other "
+            "causes, or pass other=[] if that is meant."
+        )
+    return rest
+
+
 class BirthCohort:
     """Those born at one time, from one age on."""
 
     def __init__(
         self, rates: RateTable, birth_year: float, start_age: float, last_age: float = LAST_AGE
     ) -> None:
-        if not isinstance(rates, RateTable):
-            raise ValueError("rates must be a RateTable. Build one with pmr.RateTable(frame).")
-        self._table, self.born = rates, real(birth_year, "birth_year")
+        self.table, self.born = check_table(rates), real(birth_year, "birth_year")
         self.start = real(start_age, "start_age", least=0)
         self.last = real(last_age, "last_age", above=self.start)
 
     def breaks(self, step: float | None = None) -> Array:
         """Give the ages at which the cohort changes cell and, given `step`, its multiples."""
-        grid = self._table._grid
+        grid = self.table._grid
         ages = [grid.age_edges, grid.year_edges - self.born]
         if step or grid.interpolated:
             step = step or STEP
@@ -48,29 +67,9 @@ class BirthCohort:
         found = np.unique(np.round(np.concatenate(ages), 9))
         return np.append(self.start, found[(found > self.start + 1e-9) & np.isfinite(found)])
 
-    def competing(self, disease: list[Any], other: Any) -> list[Any]:
-        """Check the competing causes, or take all those that are no part of the disease."""
-        grid = self._table._grid
-        grid.total(disease)
-        if other is not None:
-            grid.elements(disease + as_list(other))
-            return as_list(other)
-        rest = [c for c in grid.causes if c not in grid.sums and c not in grid.elements(disease)]
-        if totals := [cause for cause in rest if _TOTAL.fullmatch(str(cause).strip())]:
-            raise ValueError(
-                f"The table's cause {listing(totals)} looks like a total, which would count deaths "
-                "twice. Name the competing causes with other=."
-            )
-        if not rest:
-            raise ValueError(
-                "The table has no other cause, so nobody would die of anything else. Add the other "
-                "causes, or pass other=[] if that is meant."
-            )
-        return rest
-
     def rates(self, causes: list[Any], breaks: Array, groups: dict[Any, Any]) -> Array:
         """Give the summed rate of some causes in each piece."""
-        ages, grid = middles(breaks), self._table._grid
+        ages, grid = middles(breaks), self.table._grid
         if absent := [name for name in grid.by if name not in groups]:
             raise ValueError(
                 f"The rate table is by {listing(absent)}. Pick one level with rates.select(), or "
@@ -91,4 +90,4 @@ class BirthCohort:
             return np.zeros(len(ages))
         frame = pd.DataFrame({name: groups[name] for name in grid.by}, pd.Index(np.round(ages, 2)))
         frame[0], frame[1] = ages, ages + self.born
-        return self._table.extend()._place(frame, 0, 1).rates(causes)
+        return self.table.extend()._place(frame, 0, 1).rates(causes)

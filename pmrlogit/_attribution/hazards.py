@@ -7,26 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._follow_up import read_follow_up
-from .._inputs import as_frame, as_list, column, vector
-from .._messages import listing, rows, show, strict_keywords, suggest
+from .._follow_up import died_of, read_causes, read_follow_up
+from .._inputs import as_frame, as_list, column, increasing, vector
+from .._messages import listing, rows, show, strict_keywords
 from .._rates.table import RateTable
 from .._types import Array
-from .birth_cohort import BirthCohort
+from .birth_cohort import BirthCohort, competing_causes
 from .curves import Rate, piece
-
-
-def _read_breaks(values: Any, name: str) -> Array:
-    breaks = vector(values, name)
-    if not len(breaks):
-        raise ValueError(f"{name} is empty. Give at least the starting time, as in [0].")
-    if (bad := np.diff(breaks) <= 0).any():
-        at = int(bad.argmax())
-        raise ValueError(
-            f"{name} must increase, but {breaks[at]:g} is followed by {breaks[at + 1]:g}. Sort "
-            "them, together with the rates, and drop repeats."
-        )
-    return breaks
 
 
 def read_times(t: Any, name: str, start: float, infinite: bool) -> Array:
@@ -66,7 +53,7 @@ class Hazards:
 
     @strict_keywords
     def __init__(self, breaks: Any, disease: Any, other: Any = 0) -> None:
-        self._breaks = _read_breaks(breaks, "breaks")
+        self._breaks = increasing(breaks, "breaks")
         self._disease, self._other = self._rates(disease, "disease"), self._rates(other, "other")
         self._known_to = np.inf
 
@@ -108,7 +95,7 @@ class Hazards:
         """
         cohort = BirthCohort(rates, birth_year, start_age)
         breaks, disease = cohort.breaks(), as_list(disease)
-        both = (disease, cohort.competing(disease, other))
+        both = (disease, competing_causes(rates, disease, other))
         return cls(breaks, *(cohort.rates(causes, breaks, {}) for causes in both))
 
     @classmethod
@@ -128,7 +115,7 @@ class Hazards:
         -------
         Hazards
         """
-        times, rates = _read_breaks(times, "times"), []
+        times, rates = increasing(times, "times"), []
         for name, given in (("disease", disease), ("other", other)):
             curve = np.ones(len(times)) if given is None else vector(given, name)
             if len(times) < 2 or len(curve) != len(times):
@@ -178,15 +165,10 @@ class Hazards:
         -------
         Hazards, or a dict of them by level
         """
-        data, breaks, disease = as_frame(data), _read_breaks(breaks, "breaks"), as_list(disease)
+        data, breaks, disease = as_frame(data), increasing(breaks, "breaks"), as_list(disease)
         enter, leave = read_follow_up(data, entry, age)
-        causes = column(data, cause, "the causes of death (cause=)")
-        ill, dead = causes.isin(disease).to_numpy(), causes.notna().to_numpy()
-        if not ill.any():
-            raise ValueError(
-                f"No death in column {show(cause)} is from {listing(disease)}. "
-                + suggest(disease[0] if disease else "", causes.dropna().unique())
-            )
+        causes = read_causes(data, cause)
+        ill, dead = died_of(causes, disease, None), causes.notna().to_numpy()
 
         def estimate(some: Any, where: str) -> Hazards:
             time = _time_in_pieces(breaks, enter[some], leave[some])

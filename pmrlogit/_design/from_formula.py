@@ -12,7 +12,7 @@ import patsy
 from .._inputs import column
 from .._likelihood.base import Likelihood
 from .._messages import check_choice, listing
-from .._rates.table import RateTable, distinct_causes
+from .._rates.table import check_table, distinct_causes
 from .._risk.base import Risk
 from .._types import Array
 from .assemble import Extras, assemble
@@ -67,14 +67,12 @@ def _table_recipe(options: dict[str, Any], modelled: set[int]) -> Recipe:
     if rates is None:
         if ln_rr == "free":
             raise ValueError("ln_rr='free' needs a rate table: pass rates=.")
-    elif not isinstance(rates, RateTable):
-        raise ValueError("rates= must be a RateTable. Build one with pmr.RateTable(frame).")
     elif case is None:
         raise ValueError("rates= needs case= and control=, to say which of its causes to use.")
     elif not signs:
         raise ValueError("The risks replace the table's rates for both causes. Leave rates= out.")
     else:
-        rates._grid.elements(case + control)
+        check_table(rates)._grid.elements(case + control)
         for sign in signs:
             rates._grid.total(case if sign > 0 else control)
     return Recipe(
@@ -117,8 +115,11 @@ def _read_response(
     ):
         counts = from_numbers(responses)
     else:
+        if recipe.rates is not None:
+            case, control = (recipe.rates._grid.labels(causes) for causes in (case, control))
         if fitting:
-            check_causes(responses[0], case, control, recipe.rates.causes if recipe.rates else [])
+            table = recipe.rates.causes if recipe.rates else []
+            check_causes(responses[0], {"case": case, "control": control}, table)
         cases, controls, others = from_causes(responses[0], case, control)
         counts, reason = (cases, controls), f"from other causes ({listing(others, 5)})"
     full = np.zeros((2, len(selection.keep)))

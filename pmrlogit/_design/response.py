@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._follow_up import check_spelling
 from .._inputs import check_finite, check_not_negative, numbers
 from .._messages import listing, rows, show, suggest
 from .._types import Array
@@ -59,12 +60,10 @@ def from_causes(
     return roles[codes, 0], roles[codes, 1], others
 
 
-def check_causes(
-    response: pd.Series, case: list[Any], control: list[Any], table: list[Any]
-) -> None:
+def check_causes(response: pd.Series, roles: dict[str, list[Any]], table: list[Any]) -> None:
     """Refuse a cause that nobody knows, and deaths that a spelling would leave out."""
     found = list(pd.unique(response))
-    for argument, causes in (("case", case), ("control", control)):
+    for argument, causes in roles.items():
         for cause in causes:
             # Part of a sum of rates may have caused no death in a small study.
             if cause not in found and (cause not in table or not set(causes) & set(found)):
@@ -72,10 +71,4 @@ def check_causes(
                     f"There are no {argument}s from {show(cause)}: no death in column "
                     f"{response.name!r} has that cause. {suggest(cause, found)}"
                 )
-    chosen = {str(cause).strip().casefold(): cause for cause in case + control}
-    for cause in found:
-        if cause not in case + control and (key := str(cause).strip().casefold()) in chosen:
-            raise ValueError(
-                f"Column {response.name!r} has {show(cause)} as well as {show(chosen[key])}, in "
-                f"{rows(response.index, (response == cause).to_numpy())}. Spell each cause one way."
-            )
+    check_spelling(response, found, roles["case"] + roles["control"])

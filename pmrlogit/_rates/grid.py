@@ -41,6 +41,12 @@ class Grid:
             )
         return parts
 
+    def labels(self, causes: list[Any]) -> list[Any]:
+        """List what a death from these causes may be called: a sum, or any part of it."""
+        parts = self.elements(causes)
+        within = [name for name, own in self.sums.items() if set(own) <= set(parts)]
+        return list(dict.fromkeys(causes + parts + within))
+
     def describe(self, cell: int) -> str:
         """Name a cell from its flat number."""
         group, age, year = np.unravel_index(cell, self.values.shape[1:])

@@ -338,3 +338,10 @@ def distinct_causes(case: Any, control: Any) -> tuple[list[Any], list[Any]]:
     if both := [cause for cause in case if cause in control]:
         raise ValueError(f"{listing(both)} is in both case= and control=. Keep it in only one.")
     return case, control
+
+
+def check_table(rates: Any) -> RateTable:
+    """Refuse anything but a rate table."""
+    if not isinstance(rates, RateTable):
+        raise ValueError("rates must be a RateTable. Build one with pmr.RateTable(frame).")
+    return rates

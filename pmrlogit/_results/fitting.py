@@ -100,7 +100,7 @@ def fit(
             f"with fixed={fixed}. Hold other values."
         )
     states = diagnosis.parameter_states(best)
-    notes += _doubts(best, states, names, maxiter)
+    notes += doubts(best, states, names, maxiter)
     end, expected = best, information == "expected"
     if method == "sas":
         end = as_sas(best, starts, maxiter)
@@ -132,7 +132,9 @@ def fit(
     return estimates, best
 
 
-def _doubts(best: Maximum, states: list[str], names: list[str], maxiter: int) -> _Notes:
+def doubts(best: Maximum, states: list[str], names: list[str], maxiter: int) -> _Notes:
+    """Word a warning for each way in which a maximum is not ordinary."""
+
     def named(*wanted: str) -> str:
         return listing([n for n, state in zip(names, states, strict=True) if state in wanted], 30)
 

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import special, stats
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
-from .._attribution.birth_cohort import BirthCohort, middles
+from .._attribution.birth_cohort import BirthCohort, competing_causes, middles
 from .._attribution.contrast import Alternatives, Contrast
 from .._attribution.curves import piece
 from .._attribution.hazards import Hazards
@@ -91,7 +91,7 @@ def person_contrast(
         raise ValueError(
             "The model names no case cause. Say which of the table's it is, with case=."
         )
-    other = cohort.competing(disease, options["other"])
+    other = competing_causes(cohort.table, disease, options["other"])
 
     breaks = cohort.breaks(real(options["step"], "step", least=1e-3))
     frame = _over_age(person, recipe, np.minimum(middles(breaks), cohort.last), cohort.born)

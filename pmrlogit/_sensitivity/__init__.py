@@ -1,0 +1,1 @@
+"""The same deaths under several assumptions, side by side."""

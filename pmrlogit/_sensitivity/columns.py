@@ -1,0 +1,55 @@
+"""One column of the table: how it is fitted, and what is kept of it."""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._messages import suggest
+from .._model import ProportionateMortalityLogit
+
+_MODEL = list(inspect.signature(ProportionateMortalityLogit.from_formula).parameters)
+_FIT = list(inspect.signature(ProportionateMortalityLogit.fit).parameters)[1:]
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A fit, or the reason that there is none, with any warnings."""
+
+    fit: Any
+    error: Exception | None = None
+    doubts: list[warnings.WarningMessage] = field(default_factory=list)
+
+
+def attempt(work: Callable[[], Any]) -> Column:
+    """Run one analysis without letting it stop the others."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            return Column(work(), None, caught)
+        except (ValueError, ArithmeticError, MemoryError) as error:
+            return Column(None, error, caught)
+
+
+def check_options(options: Any, owner: str) -> None:
+    """Refuse what neither building nor fitting a model takes."""
+    known = ["terms", *_MODEL, *_FIT]
+    for name in options:
+        if name not in known:
+            raise ValueError(f"{owner} has no option {name!r}. {suggest(name, known)}")
+
+
+def build_with(options: dict[str, Any]) -> ProportionateMortalityLogit:
+    """Build a model from those options that are its arguments, with any more ``terms``."""
+    building = {name: value for name, value in options.items() if name in _MODEL}
+    if options.get("terms"):
+        building["formula"] = f"{building['formula']} + {options['terms']}"
+    return ProportionateMortalityLogit.from_formula(**building)
+
+
+def fit_with(options: dict[str, Any]) -> Any:
+    """Build a model, and fit it with the other options."""
+    return build_with(options).fit(**{k: value for k, value in options.items() if k in _FIT})

@@ -1,0 +1,107 @@
+"""The columns that need the whole cohort: Cox, Poisson and nested case-control."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._follow_up import died_of, read_causes
+from .._inputs import as_list
+from .._likelihood.diagnosis import ESTIMATED, HELD, parameter_states
+from .._likelihood.objective import Problem
+from .._likelihood.poisson import Poisson
+from .._likelihood.solver import maximise
+from .._messages import warn
+from .._model import ProportionateMortalityLogit
+from .._results.fitting import NO_ROOM, doubts, read_fixed
+from ..cohort._lexis import Lines
+from ..cohort._sampling import draw_sets
+
+_DIED, _SET = "_died", "_set"
+
+
+@dataclass(frozen=True, eq=False)
+class PoissonFit:
+    """Poisson regression on the reference rates. exp(Intercept) is the SMR at zero covariates."""
+
+    params: pd.Series
+    bse: pd.Series
+    status: pd.Series
+    converged: bool
+    n_cases: int
+    dropped: dict[str, int]
+    n_controls: None = None
+
+
+class FollowUp:
+    """A cohort, and the model to be fitted to it."""
+
+    def __init__(self, options: dict[str, Any], entry: Any, exposures: Any) -> None:
+        response, _, self._terms = options["formula"].partition("~")
+        for name in ("subset", "freq_weights"):
+            if options.get(name) is not None:
+                raise ValueError(f"With entry=, give one row for each worker instead of {name}=.")
+        self._options, self._exposures = options, exposures
+        self._lines = Lines.read(options["data"], entry, options["age"], options["year"])
+        self._causes = read_causes(self._lines.data, response.strip())
+
+    def _died(self, role: str) -> Any:
+        return died_of(self._causes, as_list(self._options[role]), self._options["rates"])
+
+    def _model(self, frame: pd.DataFrame, **more: Any) -> tuple[ProportionateMortalityLogit, Any]:
+        shared = {
+            k: v for k, v in self._options.items() if k in ("age", "risk", "offset", "missing")
+        }
+        model = ProportionateMortalityLogit.from_formula(
+            f"{_DIED} ~ {self._terms}", frame, **shared, **more
+        )
+        fixed = dict(self._options.get("fixed") or {})
+        return model, {name: value for name, value in fixed.items() if name in model.exog_names}
+
+    def matched(self, role: str, controls: int | None, within: float | None, rng: Any) -> Any:
+        """Fit risk sets, whole or sampled, for the case or the control cause."""
+        groups = np.zeros(len(self._causes), dtype=int)
+        worker, sets, ages, died = draw_sets(
+            self._lines, self._died(role), groups, controls, within, rng
+        )
+        frame = self._lines.at(worker, ages, self._exposures).assign(**{_DIED: died, _SET: sets})
+        model, fixed = self._model(frame, strata=_SET)
+        return model.fit(fixed=fixed)
+
+    def poisson(self) -> PoissonFit:
+        """Fit the cases to the deaths expected at the table's rates, in steps of half a year."""
+        lines, rates, options = self._lines, self._options["rates"], self._options
+        ages, years = lines.table_edges(rates)
+        cases = np.flatnonzero(self._died("case"))
+        pieces = lines.split(np.union1d(ages, np.arange(0, 150, 0.5)), years)
+        # A death is a row of its own, with its exposure at that moment and no time.
+        frame = lines.at(
+            np.append(pieces.row, cases),
+            np.append(pieces.middle, lines.leave[cases]),
+            self._exposures,
+        )
+        frame[_DIED] = np.repeat([0, 1], [len(pieces.row), len(cases)])
+        model, fixed = self._model(frame)
+        expected, design = np.append(pieces.length, np.zeros(len(cases))), model._design
+        if not any(risk._is_background for risk in as_list(options.get("risk") or [])):
+            placed = rates._place(frame[: len(pieces.row)], options["age"], options["year"])
+            expected[: len(pieces.row)] *= placed.rates(as_list(options["case"]))
+        used, names = design.sample.positions, design.about.names
+        likelihood = Poisson(design.sample.cases, expected if used is None else expected[used])
+        best = maximise(Problem(likelihood, model._predictor, read_fixed(fixed, names)))
+        if best is None:
+            raise ValueError(f"{NO_ROOM} with fixed={fixed}.")
+        states = parameter_states(best)
+        for text, category in doubts(best, states, names, 100):
+            warn(text, category)
+        errors = np.where(
+            np.isin(states, (ESTIMATED, HELD)), np.linalg.norm(best.root(), axis=1), np.nan
+        )
+        labelled = (pd.Series(values, names) for values in (best.params, errors, states))
+        params, bse, status = labelled
+        return PoissonFit(
+            params, bse, status, best.regular, design.about.n_cases, design.about.dropped
+        )

@@ -1,0 +1,218 @@
+"""Tables 1 to 3 of Robins & Blevins, for any data."""
+
+from __future__ import annotations
+
+import keyword
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import SpecificationWarning
+
+from .._design.formula import parse
+from .._inputs import as_frame, as_list, column, random_generator
+from .._messages import check_choice, rows, show, warn
+from .._rates.table import RateTable, check_table
+from ..cohort._lexis import with_exposures
+from .columns import Column, attempt, build_with, check_options, fit_with
+from .follow_up import FollowUp
+from .table import COHORT, Sensitivity
+
+
+def _standard(age: str, year: str) -> dict[str, dict[str, Any]]:
+    plain = isinstance(age, str) and age.isidentifier() and not keyword.iskeyword(age)
+    term = age if plain else f"Q({age!r})"
+    return {
+        "ln_rr_fixed": {},
+        "ln_rr_free": {"ln_rr": "free"},
+        "age": {"rates": None, "terms": term},
+        "age_squared": {"rates": None, "terms": f"{term} + I({term} ** 2)"},
+        "matched_5": {"rates": None, "strata": {age: 5, year: 5}},
+        "matched_10": {"rates": None, "strata": {age: 10, year: 10}},
+    }
+
+
+def _check_dated(base: Any, shared: dict[str, Any]) -> None:
+    """Refuse deaths that some columns would use and others could not."""
+    names = [shared["age"], shared["year"]]
+    data, used = shared["data"], base._design.sample.positions
+    for name in names:
+        absent = column(data, name, "the age and year of death (age=, year=)").isna().to_numpy()
+        if (
+            absent := absent & (True if used is None else np.isin(np.arange(len(data)), used))
+        ).any():
+            raise ValueError(
+                f"Column {show(name)} is missing for the deaths in {rows(data.index, absent)}, so "
+                "the analyses would not be of the same deaths. Fill it in or leave them out."
+            )
+
+
+def sensitivity(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    case: Any,
+    control: Any,
+    rates: RateTable,
+    age: str = "age",
+    year: str = "year",
+    exposure: Any = None,
+    add: Mapping[str, Mapping[str, Any]] | None = None,
+    drop: Any = (),
+    entry: str | None = None,
+    exposures: Any = None,
+    nested_controls: int = 25,
+    birth_within: float | None = 3,
+    rng: Any = 0,
+    **options: Any,
+) -> Sensitivity:
+    """Fit the same deaths under each way of allowing for age and period.
+
+    The analyses are ``ln_rr_fixed``, ``ln_rr_free``, ``age``, ``age_squared``, ``matched_5`` and
+    ``matched_10``. One that fails shows its reason, and the others stand.
+
+    Parameters
+    ----------
+    formula, data, case, control, rates, age, year
+        As for `ProportionateMortalityLogit.from_formula`.
+    exposure : str or list, optional
+        The parameters whose spread is shown. By default, all that every analysis has.
+    add : dict, optional
+        More analyses by name, each with the options in which it differs from ``ln_rr_fixed``:
+        arguments of ``from_formula`` or ``fit``, and ``terms`` to add to the formula.
+    drop : str or list, optional
+        Analyses to leave out.
+    entry : str, optional
+        The column of age at entry, if `data` is the whole cohort, living and dead. It adds ``cox``,
+        ``poisson``, ``nested_case`` and ``nested_control``.
+    exposures : dict, optional
+        Columns that change with age, as for `pmrlogit.cohort.risk_sets`.
+    nested_controls, birth_within, rng
+        The nested analyses draw so many living controls, born within so many years of each death.
+    **options
+        For every analysis, such as ``risk=`` or ``fixed=``. Of these the whole-cohort analyses
+        use ``risk``, ``fixed``, ``offset`` (a column) and ``missing``.
+
+    Returns
+    -------
+    Sensitivity
+        With ``fits``, ``table``, ``spread``, ``healthy_worker``, ``to_frame()``,
+        ``to_markdown()`` and ``to_latex()``.
+
+    Examples
+    --------
+    >>> import pmrlogit as pmr
+    >>> found = pmr.sensitivity(
+    ...     "cause ~ exposure", pmr.datasets.load_nickel(), case="lung", control="other",
+    ...     rates=pmr.datasets.load_england_wales_rates().extend(),
+    ... )
+    >>> found.table.loc["exposure", ["ln_rr_fixed", "matched_5"]].tolist()
+    ['0.1426 (0.0267)', '0.0654 (0.0307)']
+    """
+    check_options(options, "sensitivity()")
+    if own := [name for name in ("strata", "ln_rr", "terms") if name in options]:
+        raise ValueError(f"The analyses set {own[0]}= themselves. Give it to one of yours in add=.")
+    parse(formula)
+    data = as_frame(data)
+    if exposures is not None:
+        data = with_exposures(data.copy(), exposures)
+    shared = options | {"formula": formula, "data": data, "case": case, "control": control}
+    shared |= {"rates": check_table(rates), "age": age, "year": year}
+    # Without the table, the labels must be those of the deaths: the parts of a sum, if it is one.
+    labelled = _labels_in(shared)
+    analyses: dict[str, Any] = _standard(age, year)
+    for name, changes in (add or {}).items():
+        if not isinstance(name, str) or name in COHORT or not isinstance(changes, Mapping):
+            raise ValueError(
+                "add= maps new names to options, as in {'by_year': {'terms': 'year'}}."
+            )
+        check_options(changes, f"add[{name!r}]")
+        analyses[name] = dict(changes)
+
+    work: dict[str, Callable[[], Any]] = {}
+    if entry is not None:
+        cohort, seeds = (
+            FollowUp(shared, entry, exposures),
+            random_generator(rng).integers(2**63, size=2),
+        )
+        work = {"cox": partial(cohort.matched, "case", None, None, 0), "poisson": cohort.poisson}
+        for role, seed in zip(("case", "control"), seeds, strict=True):
+            work[f"nested_{role}"] = partial(
+                cohort.matched, role, nested_controls, birth_within, seed
+            )
+    for name, changes in analyses.items():
+        untabled = labelled if changes.get("rates", rates) is None else {}
+        work[name] = partial(fit_with, shared | untabled | changes)
+    for name in as_list(drop):
+        check_choice(name, "drop", list(work))
+    if not set(work) - set(as_list(drop)):
+        raise ValueError("drop= leaves no analysis.")
+
+    _check_dated(
+        build_with(shared | labelled | {"rates": None, "risk": None, "control_risk": None}), shared
+    )
+    columns = {name: attempt(run) for name, run in work.items() if name not in as_list(drop)}
+    if all(found.error for found in columns.values()):
+        raise next(found.error for found in columns.values() if found.error)
+    base = (
+        columns["ln_rr_fixed"]
+        if "ln_rr_fixed" in columns and "ln_rr_fixed" not in (add or {})
+        else attempt(partial(fit_with, shared))
+    )
+    tests = base if base.error else attempt(base.fit.test_healthy_worker)
+    for name, found in columns.items():
+        for doubt in found.doubts:
+            warn(f"{name}: {doubt.message}", doubt.category)
+        if found.error:
+            warn(f"{name} failed: {found.error}", SpecificationWarning)
+    notes = _notes(columns, entry is not None, list(exposures or ()))
+    return Sensitivity(columns, tests, _exposure_terms(columns, exposure), notes)
+
+
+def _labels_in(shared: dict[str, Any]) -> dict[str, Any]:
+    """Name the causes as a model without the rate table must be told them."""
+    response = shared["formula"].partition("~")[0].strip()
+    if response not in shared["data"]:
+        return {"case": None, "control": None} if "+" in response else {}
+    found, grid = set(shared["data"][response].dropna().unique()), shared["rates"]._grid
+    roles = {
+        role: [c for c in grid.labels(as_list(shared[role])) if c in found]
+        for role in ("case", "control")
+    }
+    if not any(roles.values()) and found <= {0, 1}:
+        return {"case": None, "control": None}
+    return roles if all(roles.values()) else {}
+
+
+def _exposure_terms(columns: dict[str, Column], exposure: Any) -> list[str]:
+    names = [list(found.fit.params.index) for found in columns.values() if found.error is None]
+    if exposure is None:
+        return [name for name in names[0] if name != "Intercept" and all(name in n for n in names)]
+    for name in as_list(exposure):
+        check_choice(name, "exposure", list(dict.fromkeys(n for some in names for n in some)))
+    return as_list(exposure)
+
+
+def _notes(columns: dict[str, Column], whole: bool, varying: list[str]) -> list[str]:
+    notes = []
+    fits = [
+        found.fit for name, found in columns.items() if found.error is None and name not in COHORT
+    ]
+    if fits and (dropped := fits[0].dropped):
+        notes.append(
+            "Rows dropped: " + "; ".join(f"{n:,} {why}" for why, n in dropped.items()) + "."
+        )
+    if whole:
+        changing = f"but {', '.join(varying)} " if varying else ""
+        notes.append(
+            f"In the whole cohort, every column {changing}is taken as constant over follow-up. "
+            "nested_control estimates the effect on the control cause: the analyses of deaths "
+            "alone estimate nested_case less nested_control."
+        )
+    notes.append(
+        "Where the analyses disagree, the standard errors understate what is unknown: report the "
+        "spread. Intercepts are not shown."
+    )
+    return notes

@@ -1,0 +1,104 @@
+"""Ages and decimal years from dates."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._dates import assemble, read_dates
+from .._inputs import aligned
+from .._messages import rows, strict_keywords
+
+
+def _series(dates: Any) -> pd.Series:
+    return (
+        dates
+        if isinstance(dates, pd.Series)
+        else pd.Series([dates] if np.ndim(dates) == 0 else dates)
+    )
+
+
+def _like(values: Any, index: pd.Index, *given: Any) -> Any:
+    return pd.Series(values, index) if any(map(np.ndim, given)) else float(values[0])
+
+
+def _years_between(start: Any, end: Any) -> Any:
+    """Count anniversaries, and the part of the year from the last to the next."""
+    known = (start.notna() & end.notna()).to_numpy()
+    start, end = start[known], end[known]
+    born, month, day = (
+        part.to_numpy(int) for part in (start.dt.year, start.dt.month, start.dt.day)
+    )
+    days, year = end.to_numpy().astype("datetime64[D]"), end.dt.year.to_numpy(int)
+    year = year - (assemble(year, month, day) > days)
+    last, following = assemble(year, month, day), assemble(year + 1, month, day)
+    found = np.full(len(known), np.nan)
+    found[known] = year - born + (days - last) / (following - last)
+    return found
+
+
+@strict_keywords
+def decimal_year(
+    dates: Any, *, dayfirst: bool | None = None, earliest_year: int | None = None
+) -> Any:
+    """Convert dates to years, in which 1 January 1960 is 1960.0.
+
+    Parameters
+    ----------
+    dates : date, str or array_like
+        Dates, or text such as ``1960-12-31``, ``19601231``, ``31DEC1960``, ``Dec 31, 1960`` or
+        ``31/12/1960``.
+    dayfirst : bool, optional
+        Needed only if the dates do not show whether the day or the month is first.
+    earliest_year : int, optional
+        Needed for two-digit years, which fall in the hundred years from this one.
+
+    Returns
+    -------
+    float or Series
+        Missing where the date is.
+
+    Examples
+    --------
+    >>> import pmrlogit as pmr
+    >>> pmr.cohort.decimal_year("02JUL1960")
+    1960.5
+    """
+    days = read_dates(_series(dates), dayfirst, earliest_year).dt
+    years = days.year + (days.day_of_year - 1) / (365 + days.is_leap_year)
+    return _like(years.to_numpy(float), years.index, dates)
+
+
+@strict_keywords
+def age_at(
+    birth: Any, date: Any, *, dayfirst: bool | None = None, earliest_year: int | None = None
+) -> Any:
+    """Give the age in years, which is a whole number exactly on each birthday.
+
+    Parameters
+    ----------
+    birth, date : date, str or array_like
+        Someone born on 29 February has a birthday on 1 March in other years.
+    dayfirst, earliest_year
+        As for `decimal_year`.
+
+    Returns
+    -------
+    float or Series
+        Missing where either date is.
+    """
+    lists = sorted(
+        (d for d in (birth, date) if np.ndim(d)), key=lambda d: not isinstance(d, pd.Series)
+    )
+    index = _series(lists[0] if lists else birth).index
+    start, end = (
+        read_dates(
+            aligned(d, index, name) if np.ndim(d) else pd.Series(d, index), dayfirst, earliest_year
+        )
+        for d, name in ((birth, "birth"), (date, "date"))
+    )
+    if (bad := (end < start).to_numpy()).any():
+        raise ValueError(f"The date is before birth in {rows(index, bad)}. Correct these dates.")
+    return _like(_years_between(start, end), index, birth, date)

@@ -1,0 +1,218 @@
+"""Causes of death from ICD codes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from .._inputs import aligned, as_list, column, flag, numbers
+from .._messages import listing, rows, show, strict_keywords, warn
+
+# A code is the span of keys that its subdivisions would have: 162 is [162000, 163000).
+_Span = tuple[int, int]
+_LETTERED = re.compile(r"([A-Z])(?:([0-9]{2})\.?|([0-9])(?:\.|$))([0-9]{0,3})")
+_DOTTED = re.compile(r"(V?)([0-9]{1,3})\.([0-9]{0,3})")
+_PLAIN = re.compile(r"(V?)([0-9]{1,5})")
+_REVISIONS = range(5, 11)
+
+
+def _text(code: Any) -> str:
+    if isinstance(code, (float, np.floating)):
+        return f"{code:.6g}"
+    return "".join(str(code).upper().split()).strip("*+\u2020").removesuffix(".-")
+
+
+def _span(letter: str, category: str, detail: str) -> _Span:
+    first = ((ord(letter) - 64 if letter else 0) * 1000 + int(category)) * 1000
+    low = first + int(detail.ljust(3, "0"))
+    return low, low + 10 ** (3 - len(detail))
+
+
+def parse_code(text: str, revision: int, zeros_lost: bool = False) -> _Span | None:
+    """Read one code, or give None."""
+    if revision == 10:
+        found = _LETTERED.fullmatch(re.sub(r"(?<=[0-9]{2})\.?[X-]$", "", text))
+        return _span(found[1], found[2] or found[3], found[4]) if found else None
+    # External causes are the only underlying causes from 800 up, with or without their E.
+    text = re.sub(r"^E(?=[89][0-9]{2})|(?<=[0-9]{3})\.?[X-]$", "", text)
+    if found := _DOTTED.fullmatch(text):
+        return _span(*found.groups())
+    if found := _PLAIN.fullmatch(text):
+        digits = found[2].zfill(4) if zeros_lost and not found[1] else found[2]
+        size = 2 if found[1] else 3
+        return _span(found[1], digits[:size], digits[size:])
+    return None
+
+
+def _read_ranges(given: Any, revision: int, label: Any) -> list[_Span]:
+    spans = []
+    for item in as_list(given):
+        text = "-".join(map(_text, item)) if isinstance(item, tuple) else _text(item)
+        for part in re.split("[,;]", text):
+            ends = [parse_code(end, revision) for end in re.split("[-\u2013]", part)]
+            first, last = ends[0], ends[-1]
+            if len(ends) > 2 or first is None or last is None or last[1] <= first[0]:
+                raise ValueError(
+                    f"The group {show(label)} has {part!r}, which is no code or range of ICD-"
+                    f"{revision}. Write ranges as '162-163' or 'C33-C34', and give a dict by "
+                    "revision if they differ: {9: '162', 10: 'C33-C34'}."
+                )
+            spans.append((first[0], last[1]))
+    return spans
+
+
+class _Ranges:
+    """One revision's groups, as spans that do not overlap."""
+
+    def __init__(self, groups: Mapping[Any, Any], revision: int) -> None:
+        spans: list[tuple[int, int, Any]] = []
+        for label, given in groups.items():
+            if isinstance(given, Mapping) and revision not in given:
+                raise ValueError(
+                    f"The group {show(label)} has no codes for ICD-{revision}. Add them, or "
+                    f"{revision}: [] if that revision has none."
+                )
+            ranges = given[revision] if isinstance(given, Mapping) else given
+            spans += [(*span, label) for span in _read_ranges(ranges, revision, label)]
+        self._spans: list[tuple[int, int, Any]] = []
+        for low, high, label in sorted(spans, key=lambda span: span[:2]):
+            start, end, last = self._spans[-1] if self._spans else (0, -1, None)
+            if label == last and low <= end:
+                self._spans[-1] = start, max(high, end), label
+            elif low < end:
+                raise ValueError(
+                    f"The groups {show(last)} and {show(label)} overlap in ICD-{revision}. Give "
+                    "each code to one group."
+                )
+            else:
+                self._spans.append((low, high, label))
+
+    def find(self, span: _Span) -> Any:
+        """Give a code's group, None if it has none, or `_COARSE`."""
+        for low, high, label in self._spans:
+            if low < span[1] and span[0] < high:
+                return label if low <= span[0] and span[1] <= high else _COARSE
+        return None
+
+
+class _Listed:
+    """One revision's part of a map that lists codes one by one."""
+
+    def __init__(self, table: pd.DataFrame, revision: int) -> None:
+        known, codes, causes = (
+            column(table, name, "the map") for name in ("revision", "code", "cause")
+        )
+        some = (known == revision).to_numpy()
+        if not some.any():
+            raise ValueError(f"The map has no ICD-{revision}, only {listing(known.unique())}.")
+        spans = [parse_code(_text(code), revision) for code in codes[some]]
+        self._causes = dict(zip(spans, causes[some], strict=True))
+
+    def find(self, span: _Span) -> Any:
+        # A fifth digit is finer than any map.
+        wider = span[0] // 100 * 100, span[0] // 100 * 100 + 100
+        return self._causes.get(span if span[1] - span[0] >= 100 else wider)
+
+
+_COARSE, _UNREADABLE, _AMBIGUOUS = object(), object(), object()
+
+
+def _look_up(texts: list[str], groups: Any, revision: int, zeros_lost: bool | None) -> list[Any]:
+    finder = (_Listed if isinstance(groups, pd.DataFrame) else _Ranges)(groups, revision)
+
+    def read(lost: bool) -> list[Any]:
+        spans = [parse_code(text, revision, lost) for text in texts]
+        return [_UNREADABLE if span is None else finder.find(span) for span in spans]
+
+    found, plain = read(bool(zeros_lost)), [text for text in texts if text.isdigit()]
+    # Beside 1629, is 162 lung cancer or 016.2 without its zero? Any leading zero settles it.
+    if zeros_lost is None and max(map(len, plain), default=0) > 3 and min(plain)[0] != "0":
+        return [a if a == b else _AMBIGUOUS for a, b in zip(found, read(True), strict=True)]
+    return found
+
+
+@strict_keywords
+def classify(
+    codes: Any, groups: Any, revision: Any, *, other: Any = None, zeros_lost: bool | None = None
+) -> pd.Series:
+    """Group ICD codes into causes.
+
+    Parameters
+    ----------
+    codes : Series or array_like
+        Text or numbers, with or without the dot and leading zeros. Missing stays missing.
+    groups : dict or DataFrame
+        Each cause's codes and ranges, as in ``{"lung": "162-163, 165"}``, or by revision, as in
+        ``{"lung": {9: "162", 10: "C33-C34"}}``. A range includes all subdivisions of its ends.
+        Or a map from `pmrlogit.read_icd_map`.
+    revision : int or array_like
+        The ICD revision, from 5 to 10, of all the codes or of each.
+    other : label, optional
+        The cause for codes in no group. Without it they are left missing, with a warning.
+    zeros_lost : bool, optional
+        Whether undotted codes all had four digits, so that 119 is 011.9. It is needed only if
+        their lengths differ, none starts with 0, and the groups depend on it.
+
+    Returns
+    -------
+    Series
+        ``.attrs["unmatched"]`` counts each code that is in no group.
+
+    Examples
+    --------
+    >>> import pmrlogit as pmr
+    >>> groups = {"lung": "162", "heart": "410-414"}
+    >>> pmr.cohort.classify(["162.9", "4140", "011"], groups, 9, other="other").tolist()
+    ['lung', 'heart', 'other']
+    """
+    codes = codes if isinstance(codes, pd.Series) else pd.Series(as_list(codes), dtype=object)
+    if not isinstance(groups, (Mapping, pd.DataFrame)):
+        raise ValueError("groups must map causes to their codes, as in {'lung': '162-163'}.")
+    zeros_lost = None if zeros_lost is None else flag(zeros_lost, "zeros_lost")
+    numbered, distinct = pd.factorize(codes.astype(object))
+    texts = np.array([*map(_text, distinct), ""], dtype=object)
+    present = texts[numbered] != ""
+    given = np.full(len(codes), revision) if np.ndim(revision) == 0 else revision
+    revisions = numbers(aligned(given, codes.index, "revision"), "revision")
+    if (bad := present & ~np.isin(revisions, _REVISIONS)).any():
+        raise ValueError(f"revision must be from 5 to 10, but is not in {rows(codes.index, bad)}.")
+
+    found = np.full(len(codes), None, dtype=object)
+    for number in np.unique(revisions[present]):
+        some = present & (revisions == number)
+        used, places = np.unique(numbered[some], return_inverse=True)
+        causes = np.empty(len(used), dtype=object)
+        causes[:] = _look_up(list(texts[used]), groups, int(number), zeros_lost)
+        found[some] = causes[places]
+    for mark, problem in (
+        (
+            _UNREADABLE,
+            "are not codes of that ICD revision. Correct them or revision=, or set them missing.",
+        ),
+        (
+            _AMBIGUOUS,
+            "may be three-digit codes, or four-digit codes that lost a leading zero. "
+            "Say which with zeros_lost=.",
+        ),
+        (_COARSE, "are only partly inside a group. Give their next digit, or widen the group."),
+    ):
+        if (bad := found == mark).any():
+            raise ValueError(
+                f"{listing(pd.unique(codes[bad]), 5)}, in {rows(codes.index, bad)}, {problem}"
+            )
+    unmatched = present & pd.isna(found)
+    found[unmatched] = other
+    if other is None and unmatched.any():
+        warn(
+            f"{listing(pd.unique(codes[unmatched]), 5)}, in {rows(codes.index, unmatched)}, are in "
+            "no group. Their cause is left missing, as for the living: name it with other=.",
+            ValueWarning,
+        )
+    result = pd.Series(found, codes.index, name="cause", dtype=object)
+    result.attrs["unmatched"] = codes[unmatched].astype(object).value_counts().to_dict()
+    return result

@@ -1,0 +1,158 @@
+"""Workers' lines through age and calendar time, cut into pieces."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._follow_up import read_follow_up
+from .._history import Spells
+from .._inputs import aligned, as_frame, finite_column
+from .._rates.table import RateTable, check_table
+from .._types import Array
+
+_SLIVER = 1e-9  # Years. A cut nearer than this to another is the same cut, rounded differently.
+_Cuts = tuple[Array, Array]
+
+
+class Pieces(NamedTuple):
+    """Stretches of age, in order, each with the number of its worker."""
+
+    row: Array
+    start: Array
+    stop: Array
+
+    @property
+    def middle(self) -> Array:
+        return (self.start + self.stop) / 2
+
+    @property
+    def length(self) -> Array:
+        return self.stop - self.start
+
+
+def _between(edges: Array, low: Array, high: Array) -> _Cuts:
+    """List the edges in each interval (low, high], with the interval's number."""
+    first = np.searchsorted(edges, low, side="right")
+    sizes = np.maximum(np.searchsorted(edges, high, side="right") - first, 0)
+    owner = np.repeat(np.arange(len(low)), sizes)
+    return owner, edges[np.arange(len(owner)) + (first - np.cumsum(sizes) + sizes)[owner]]
+
+
+def with_exposures(frame: pd.DataFrame, exposures: Any) -> pd.DataFrame:
+    """Compute, in place, the columns that change with age."""
+    if not (isinstance(exposures, Mapping) and all(map(callable, exposures.values()))):
+        raise ValueError(
+            "exposures must map columns to functions of the rows, as in "
+            "{'dose': lambda rows: history.cumulative(rows, lag=5)}."
+        )
+    for name, function in exposures.items():
+        frame[name] = aligned(function(frame), frame.index, f"exposures[{name!r}]").array
+    return frame
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """A cohort's follow-up. `age` and `year` name the columns that hold them at exit."""
+
+    data: pd.DataFrame
+    age: Any
+    year: Any
+    enter: Array
+    leave: Array
+    years: Array
+
+    @classmethod
+    def read(cls, data: Any, entry: Any, age: Any, year: Any) -> Lines:
+        data = as_frame(data)
+        enter, leave = read_follow_up(data, entry, age)
+        years = leave if year is None else finite_column(data, year, "the year at exit (year=)")
+        return cls(data, age, year, enter, leave, years)
+
+    @property
+    def born(self) -> Array:
+        return self.years - self.leave
+
+    def chunks(self, size: int) -> Iterator[tuple[slice, Lines]]:
+        """Take a few workers at a time, which bounds memory and keeps sorting linear."""
+        for first in range(0, len(self.data), size):
+            at = slice(first, first + size)
+            ends = {"enter": self.enter[at], "leave": self.leave[at], "years": self.years[at]}
+            yield at, replace(self, data=self.data.iloc[at], **ends)
+
+    def at(
+        self, row: Array, ages: Array, exposures: Any = None, columns: Any = None
+    ) -> pd.DataFrame:
+        """Give workers' rows as they stood at some ages."""
+        frame = (self.data if columns is None else self.data[columns]).take(row)
+        frame = frame.copy(deep=False)  # pandas 2 would warn of writing to a selection.
+        frame[self.age] = ages
+        if self.year is not None:
+            frame[self.year] = self.years[row] - (self.leave[row] - ages)
+        return frame if exposures is None else with_exposures(frame, exposures)
+
+    def table_edges(self, rates: RateTable) -> tuple[Array, Array]:
+        """Check that a table covers the follow-up, and give where its rates change."""
+        grid, alive = (
+            check_table(rates)._grid,
+            np.flatnonzero(self.leave - self.enter > 2 * _SLIVER),
+        )
+        for ages in (self.enter + _SLIVER, self.leave - _SLIVER):
+            rates._place(self.at(alive, ages[alive], columns=grid.by), self.age, self.year)
+        ages = np.union1d(grid.age_edges, np.arange(150.0)) if grid.interpolated else grid.age_edges
+        return ages, grid.year_edges
+
+    def split(self, ages: Array, years: Array, more: _Cuts | None = None) -> Pieces:
+        """Cut follow-up at these ages and years. The pieces' lengths add up to it."""
+        born, (row, year) = self.born, _between(years, self.born + self.enter, self.years)
+        cuts = [
+            _between(ages, self.enter, self.leave),
+            (row, year - born[row]),
+            *[more] * bool(more),
+        ]
+        row, age = (np.concatenate(part) for part in zip(*filter(None, cuts), strict=True))
+        inside = (age > self.enter[row] + _SLIVER) & (age < self.leave[row] - _SLIVER)
+        followed = np.flatnonzero(self.leave > self.enter)
+        row, age = np.append(followed, row[inside]), np.append(self.enter[followed], age[inside])
+        order = np.lexsort((age, row))
+        row, age = row[order], age[order]
+        kept = (np.diff(row, prepend=-1) > 0) | (np.diff(age, prepend=0.0) > _SLIVER)
+        row, age = row[kept], age[kept]
+        return Pieces(
+            row, age, np.where(np.diff(row, append=-1) == 0, np.roll(age, -1), self.leave[row])
+        )
+
+
+class DoseCurves:
+    """Each worker's lagged cumulative dose, which is linear in age between knots."""
+
+    def __init__(self, spells: Spells, lag: float, leave: Array) -> None:
+        spells, workers = spells.before(leave - lag), np.arange(len(leave))
+        ones, none = np.ones(len(spells.row)), np.zeros(len(leave))
+        row = np.concatenate([workers, spells.row, spells.row])
+        age = np.concatenate([none - 1, spells.start + lag, spells.stop + lag])
+        order = np.lexsort((age, row))
+        self._row, self._age = row[order], age[order]
+        active = np.cumsum(np.concatenate([none, ones, -ones])[order]) > 0
+        change = np.concatenate([none, spells.intensity, -spells.intensity])[order]
+        self._slope = self._running(change) * active
+        self._gain = self._slope * np.diff(self._age, append=0.0)
+        self._dose = self._running(np.roll(self._gain, 1))
+
+    def _running(self, values: Array) -> Array:
+        return np.asarray(pd.Series(values).groupby(self._row).cumsum())
+
+    def cuts(self, doses: Array) -> _Cuts:
+        """Give the knots, and the ages at which each of `doses` is reached."""
+        knot, dose = _between(doses, self._dose, self._dose + self._gain)
+        reached = self._age[knot] + (dose - self._dose[knot]) / self._slope[knot]
+        return np.append(self._row, self._row[knot]), np.append(self._age, reached)
+
+    def __call__(self, row: Array, ages: Array) -> Array:
+        # Complex numbers sort by their real part first: by worker, and then by age.
+        knot = np.searchsorted(self._row + 1j * self._age, row + 1j * ages, side="right") - 1
+        return self._dose[knot] + self._slope[knot] * (ages - self._age[knot])

@@ -1,0 +1,180 @@
+"""Tables of person-years, with observed and expected deaths."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._follow_up import died_of, read_causes
+from .._history import ExposureHistory
+from .._inputs import as_list, column, increasing, real
+from .._messages import listing, strict_keywords
+from .._rates.bands import band_labels, locate
+from .._rates.table import RateTable
+from .._types import Array
+from ._groups import read_groups
+from ._lexis import DoseCurves, Lines
+
+CHUNK = 10_000
+
+
+def _cover(given: Any, name: str, table: Array | None, low: float, high: float) -> Array:
+    """Give the edges of bands that leave nothing out."""
+    if given is not None:
+        edges = increasing(given, name)
+    elif table is not None:
+        edges = table[np.isfinite(table)]
+    else:
+        edges = np.arange(low // 5, high // 5 + 2) * 5
+    return np.concatenate([[np.floor(low)] * int(low < edges[0]), edges, [np.inf]])
+
+
+@strict_keywords
+def person_years(
+    data: pd.DataFrame,
+    rates: RateTable | None = None,
+    *,
+    causes: Any = None,
+    by: Any = None,
+    age_breaks: Any = None,
+    year_breaks: Any = None,
+    history: ExposureHistory | None = None,
+    dose_breaks: Any = None,
+    lag: float = 0,
+    entry: str = "age_entry",
+    age: str = "age",
+    year: str = "year",
+    cause: str = "cause",
+) -> pd.DataFrame:
+    """Split follow-up by age, period and cumulative exposure. No time and no death is lost.
+
+    Parameters
+    ----------
+    data : DataFrame
+        A row a worker.
+    rates : RateTable, optional
+        For the expected deaths. Interpolated rates are taken at the middle of each year of age.
+    causes : label or list, optional
+        The causes to count: by default the table's or, without one, the data's.
+    by : str, list or Series, optional
+        Columns that are constant for each worker.
+    age_breaks, year_breaks : array_like, optional
+        The bands' left edges: by default the table's, or every five years. The last band is open,
+        and one is added below the first if follow-up starts earlier.
+    history : ExposureHistory, optional
+    dose_breaks : array_like, optional
+        Left edges of bands of cumulative dose. To set the unexposed apart, add a tiny one.
+    lag : float
+        Years by which the dose is lagged.
+    entry, age, year, cause : str
+        The columns of age at entry, of age and year at exit, and of the cause of death.
+
+    Returns
+    -------
+    DataFrame
+        A row for each cell with any time or death: the `by` columns, ``age_band``, ``period``,
+        ``dose_band``, ``person_years``, ``mean_dose``, ``deaths``, and ``observed_x`` and
+        ``expected_x`` for each cause x. A death on an edge is in the band that starts there.
+
+    Examples
+    --------
+    >>> import pmrlogit as pmr
+    >>> rates = pmr.datasets.load_england_wales_rates().extend()
+    >>> table = pmr.cohort.person_years(pmr.datasets.load_nickel(), rates)
+    >>> table[["person_years", "observed_lung", "expected_lung"]].sum().round(2).tolist()
+    [15348.06, 137.0, 27.54]
+    """
+    lines = Lines.read(data, entry, age, year)
+    if (history is None) != (dose_breaks is None) or (lag and history is None):
+        raise ValueError("Give both history= and dose_breaks= (with any lag=), or neither.")
+    if history is not None and not isinstance(history, ExposureHistory):
+        raise ValueError("history must be an ExposureHistory: pmr.ExposureHistory(spells).")
+    of_death = read_causes(lines.data, cause)
+    cut_ages, cut_years = (np.empty(0),) * 2 if rates is None else lines.table_edges(rates)
+    if causes is None:
+        causes = rates.causes if rates else sorted(of_death.dropna().unique(), key=str)
+    counted = {"deaths": of_death.notna().to_numpy()}
+    counted |= {f"observed_{c}": died_of(of_death, [c], rates) for c in as_list(causes)}
+    groups, labels = read_groups(lines.data, by)
+    bands = {
+        "age_band": _cover(
+            age_breaks,
+            "age_breaks",
+            rates._grid.age_edges if rates else None,
+            lines.enter.min(),
+            lines.leave.max(),
+        ),
+        "period": _cover(
+            year_breaks,
+            "year_breaks",
+            rates._grid.year_edges if rates else None,
+            np.round(lines.born + lines.enter, 9).min(),
+            lines.years.max(),
+        ),
+    }
+    if history is not None:
+        bands["dose_band"] = _cover(dose_breaks, "dose_breaks", None, 0, 0)
+        workers = history._workers(column(lines.data, history._id, "finding each worker's spells"))
+    shape = (len(labels), *(len(edges) - 1 for edges in bands.values()))
+    cut_ages, cut_years = (
+        np.union1d(cut_ages, bands["age_band"]),
+        np.union1d(cut_years, bands["period"]),
+    )
+
+    def cells(groups: Array, values: list[Array]) -> Array:
+        places = (locate(e, v) for e, v in zip(bands.values(), values, strict=True))
+        return np.asarray(np.ravel_multi_index((groups, *places), shape))
+
+    parts = []
+    for at, some in lines.chunks(CHUNK):
+        curves = None
+        if history is not None:
+            curves = DoseCurves(
+                history._spells.take(workers[at]), real(lag, "lag", least=0), some.leave
+            )
+        pieces = some.split(
+            cut_ages, cut_years, curves.cuts(bands["dose_band"]) if curves else None
+        )
+        frame = some.at(pieces.row, pieces.middle, columns=rates._grid.by if rates else [])
+        dead = np.flatnonzero(counted["deaths"][at])
+        lived, ended = [pieces.middle, frame[year].to_numpy()], [some.leave[dead], some.years[dead]]
+        sums = {"person_years": pieces.length}
+        if curves:
+            # Rounded, so that a dose that stops on an edge is not a hair below it.
+            lived.append(np.round(curves(pieces.row, pieces.middle), 11))
+            ended.append(np.round(curves(dead, some.leave[dead]), 11))
+            sums["mean_dose"] = lived[2] * pieces.length
+        if rates is not None:
+            placed = rates._place(frame, age, year)
+            sums |= {f"expected_{c}": placed.rates([c]) * pieces.length for c in as_list(causes)}
+        time = pd.DataFrame(sums).groupby(cells(groups[at][pieces.row], lived)).sum()
+        deaths = pd.DataFrame({name: marks[at][dead] for name, marks in counted.items()})
+        parts += [time, deaths.groupby(cells(groups[at][dead], ended)).sum().astype(int)]
+    table = pd.concat(parts).groupby(level=0).sum().astype(dict.fromkeys(counted, int))
+    return _label(table, labels, bands, shape, list(counted))
+
+
+def _label(
+    table: pd.DataFrame,
+    labels: pd.DataFrame,
+    bands: dict[str, Array],
+    shape: Any,
+    counts: list[str],
+) -> pd.DataFrame:
+    group, *places = np.unravel_index(table.index.to_numpy(int), shape)
+    if "mean_dose" in table:
+        table["mean_dose"] /= table["person_years"].where(table["person_years"] > 0)
+    order = [
+        name for count in counts for name in (count, count.replace("observed_", "expected_", 1))
+    ]
+    order = [name for name in dict.fromkeys(["person_years", "mean_dose", *order]) if name in table]
+    if clash := [name for name in labels if name in (*bands, *order)]:
+        raise ValueError(f"The table has a column {listing(clash)} of its own. Rename yours.")
+    keys = {
+        name: pd.Categorical.from_codes(place, band_labels(edges), True).remove_unused_categories()
+        for (name, edges), place in zip(bands.items(), places, strict=True)
+    }
+    parts = [labels.iloc[group], pd.DataFrame(keys), table[order]]
+    return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)

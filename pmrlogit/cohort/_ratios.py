@@ -1,0 +1,204 @@
+"""The classical comparisons of a cohort with a reference population."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from statsmodels.stats.proportion import proportion_confint
+from statsmodels.stats.rates import confint_poisson
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from .._follow_up import died_of, read_causes
+from .._inputs import as_frame, as_list, check_alpha
+from .._messages import listing, strict_keywords, warn
+from .._rates.table import RateTable, check_table, distinct_causes
+from .._types import Array
+from ._groups import read_groups
+from ._lexis import Lines
+from ._person_years import CHUNK
+
+
+def _totals(data: pd.DataFrame, by: Any, **columns: Array) -> pd.DataFrame:
+    """Sum over each group, and then over all."""
+    groups, labels = read_groups(data, by)
+    values = pd.DataFrame(columns)
+    whole = values.groupby(np.zeros(len(data), dtype=int)).sum()
+    if labels.columns.empty:
+        return whole.set_axis(["all"])
+    keys = [*labels.itertuples(index=False, name=None), ("all",) * labels.shape[1]]
+    if keys[-1] in keys[:-1]:
+        raise ValueError("A group is called 'all', as the row of totals is. Rename it.")
+    index = pd.MultiIndex.from_tuples(keys, names=list(labels))
+    index = index if labels.shape[1] > 1 else index.get_level_values(0)
+    return pd.concat([values.groupby(groups).sum(), whole]).set_axis(index)
+
+
+def _ratio(table: pd.DataFrame, limits: Any) -> pd.DataFrame:
+    """Divide the observed deaths, and limits for them, by the expected."""
+    if (none := table["expected"] == 0).any():
+        warn(
+            f"No death is expected in {listing(table.index[none])}: the ratio is NaN.", ValueWarning
+        )
+    expected = table["expected"].mask(none)
+    lower, upper = (np.asarray(limit) / expected for limit in limits)
+    return table.assign(estimate=table["observed"] / expected, lower=lower, upper=upper)
+
+
+@strict_keywords
+def smr(
+    data: pd.DataFrame,
+    rates: RateTable,
+    *,
+    case: Any,
+    by: Any = None,
+    alpha: float = 0.05,
+    entry: str = "age_entry",
+    age: str = "age",
+    year: str = "year",
+    cause: str = "cause",
+) -> pd.DataFrame:
+    """Give the standardised mortality ratio, with exact Poisson limits.
+
+    Parameters
+    ----------
+    data : DataFrame
+        A row a worker, living or dead.
+    rates : RateTable
+    case : label or list
+    by : str, list or Series, optional
+        Add a row for each group, before the row ``"all"``.
+    alpha : float
+    entry, age, year, cause : str
+        As for `person_years`.
+
+    Returns
+    -------
+    DataFrame
+        ``person_years``, ``observed``, ``expected``, ``estimate``, ``lower`` and ``upper``.
+    """
+    check_alpha(alpha)
+    lines, case = Lines.read(data, entry, age, year), as_list(case)
+    edges, expected = lines.table_edges(rates), []
+    observed = died_of(read_causes(lines.data, cause), case, rates).astype(int)
+    for _, some in lines.chunks(CHUNK):
+        pieces = some.split(*edges)
+        placed = rates._place(some.at(pieces.row, pieces.middle, columns=rates._grid.by), age, year)
+        expected.append(np.bincount(pieces.row, placed.rates(case) * pieces.length, len(some.data)))
+    time = lines.leave - lines.enter
+    table = _totals(
+        lines.data, by, person_years=time, observed=observed, expected=np.concatenate(expected)
+    )
+    return _ratio(table, confint_poisson(table["observed"].to_numpy(), 1, "exact-c", alpha))
+
+
+def _deaths(
+    data: Any, rates: RateTable, case: Any, control: Any, by: Any, names: tuple[Any, Any, Any]
+) -> tuple[pd.DataFrame, Any, Array, Array]:
+    """Give the case and control deaths, their groups, which are cases, and the reference odds."""
+    data, (case, control), (age, year, cause) = (
+        as_frame(data),
+        distinct_causes(case, control),
+        names,
+    )
+    check_table(rates)._grid.elements(case + control)
+    cases, controls = (died_of(read_causes(data, cause), part, rates) for part in (case, control))
+    if not controls.any():
+        raise ValueError(f"There are no controls: no death is from {listing(control)}.")
+    used = cases | controls
+    if isinstance(by, (np.ndarray, pd.Categorical)) and len(by) == len(data):
+        by = pd.Series(by, data.index)
+    by = by[used] if isinstance(by, pd.Series) and by.index.equals(data.index) else by
+    placed = rates._place(data[used], age, year)
+    return data[used], by, cases[used].astype(int), placed.rates(case) / placed.rates(control, True)
+
+
+@strict_keywords
+def proportionate_mortality_ratio(
+    data: pd.DataFrame,
+    rates: RateTable,
+    *,
+    case: Any,
+    control: Any,
+    by: Any = None,
+    alpha: float = 0.05,
+    age: str = "age",
+    year: str = "year",
+    cause: str = "cause",
+) -> pd.DataFrame:
+    """Compare the share of deaths from a cause with the reference's, at the same ages and years.
+
+    It equals the SMR only if the SMR for the case and control causes together is 1, which an
+    excess of the case cause itself upsets. Prefer `mortality_odds_ratio`.
+
+    Parameters
+    ----------
+    data : DataFrame
+        Only the deaths from the case and control causes are used.
+    rates, case, by, alpha, age, year, cause
+        As for `smr`.
+    control : label or list
+        The other causes in the denominator.
+
+    Returns
+    -------
+    DataFrame
+        ``deaths``, ``observed``, ``expected``, ``estimate``, and Clopper-Pearson limits, which
+        are conservative as the deaths' expected shares differ.
+    """
+    check_alpha(alpha)
+    deaths, by, cases, odds = _deaths(data, rates, case, control, by, (age, year, cause))
+    table = _totals(
+        deaths, by, deaths=np.ones_like(cases), observed=cases, expected=odds / (1 + odds)
+    )
+    total = table["deaths"].to_numpy()
+    return _ratio(
+        table,
+        total * np.array(proportion_confint(table["observed"].to_numpy(), total, alpha, "beta")),
+    )
+
+
+@strict_keywords
+def mortality_odds_ratio(
+    data: pd.DataFrame,
+    rates: RateTable,
+    *,
+    case: Any,
+    control: Any,
+    by: Any = None,
+    alpha: float = 0.05,
+    age: str = "age",
+    year: str = "year",
+    cause: str = "cause",
+) -> pd.DataFrame:
+    """Compare the odds of the case cause against the control causes with the reference's.
+
+    Each control death stands for RR(s,t) expected cases. The ratio equals the SMR if the control
+    causes have the reference's rates, and the ratio of the two SMRs if theirs is constant.
+
+    Parameters
+    ----------
+    data, rates, case, control, by, alpha, age, year, cause
+        As for `proportionate_mortality_ratio`.
+
+    Returns
+    -------
+    DataFrame
+        ``controls``, ``observed``, ``expected``, ``estimate``, ``lower`` and ``upper``. The limits
+        are exact if RR(s,t) is constant, and otherwise use the controls' effective number.
+    """
+    check_alpha(alpha)
+    deaths, by, cases, odds = _deaths(data, rates, case, control, by, (age, year, cause))
+    weights = odds * (1 - cases)
+    table = _totals(
+        deaths, by, controls=1 - cases, observed=cases, expected=weights, squares=weights**2
+    )
+    squares, observed = table.pop("squares"), table["observed"].to_numpy()
+    effective = (table["expected"] ** 2 / squares).fillna(1).to_numpy()
+    shares = stats.beta.ppf(
+        [[alpha / 2], [1 - alpha / 2]], [observed, observed + 1], [effective + 1, effective]
+    )
+    shares[0, observed == 0] = 0.0
+    return _ratio(table, effective * shares / (1 - shares))

@@ -1,0 +1,201 @@
+"""Living controls for a cohort's cases."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from .._follow_up import died_of, read_causes
+from .._inputs import as_list, random_generator, real, whole
+from .._messages import listing, rows, strict_keywords, warn
+from .._rates.table import RateTable, check_table
+from .._types import Array
+from ._groups import read_groups
+from ._lexis import Lines
+
+MOST_ROWS = 20_000_000
+_CELLS = 4_000_000  # Sets times workers that are compared at once.
+
+
+def _check_free(data: pd.DataFrame, names: list[str]) -> None:
+    if clash := [name for name in names if name in data]:
+        raise ValueError(f"The result adds a column {listing(clash)}. Rename yours first.")
+
+
+def _at_risk(
+    lines: Lines, cases: Array, groups: Array, within: float
+) -> Iterator[tuple[int, Array]]:
+    """Mark, for a few cases at a time, the workers who could have been that case."""
+    size, born = max(1, _CELLS // len(groups)), lines.born
+    for first in range(0, len(cases), size):
+        some = cases[first : first + size, None]
+        marks = (lines.enter < lines.leave[some]) & (lines.leave >= lines.leave[some])
+        marks &= groups == groups[some]
+        if within < np.inf:
+            marks &= np.abs(born - born[some]) <= within + 1e-9
+        yield first, marks
+
+
+def draw_sets(
+    lines: Lines, died: Array, groups: Array, controls: Any, birth_within: Any, rng: Any
+) -> tuple[Array, Array, Array, Array]:
+    """Give each member's worker, set, age and whether it is a case, with cases first in a set."""
+    within = np.inf if birth_within is None else real(birth_within, "birth_within", least=0)
+    wanted, rng = (
+        None if controls is None else whole(controls, "controls", 1),
+        random_generator(rng),
+    )
+    cases = np.flatnonzero(died)
+    cases = cases[np.lexsort((groups[cases], lines.leave[cases]))]
+    sets = np.arange(len(cases))
+    if tied := wanted is None and within == np.inf:  # Tied cases share one risk set.
+        ties = np.diff(lines.leave[cases], prepend=-1.0) != 0
+        sets = np.cumsum(ties | (np.diff(groups[cases], prepend=-1) != 0)) - 1
+    heads = cases[np.unique(sets, return_index=True)[1]]
+    members, total = [(sets, cases)], 0
+    for first, marks in _at_risk(lines, heads, groups, within):
+        some = heads[first : first + len(marks)]
+        marks[np.arange(len(some)), some] = False
+        if tied:
+            marks &= ~(died & (lines.leave == lines.leave[some, None]))
+        number, worker = np.nonzero(marks)
+        if wanted is not None:
+            order = np.argsort(number + rng.random(len(number)) / 2)
+            chosen = np.sort(
+                order[np.arange(len(number)) - np.searchsorted(number, number) < wanted]
+            )
+            number, worker = number[chosen], worker[chosen]
+        members.append((first + number, worker))
+        if (total := total + len(worker)) > MOST_ROWS:
+            raise ValueError(
+                f"The risk sets would have more than {MOST_ROWS:,} rows. Sample them with "
+                "controls=100, say, which loses little precision."
+            )
+    number, worker = (np.concatenate(part) for part in zip(*members, strict=True))
+    alone = np.zeros(len(died), dtype=bool)
+    alone[cases] = np.bincount(number[len(cases) :], minlength=len(heads))[sets] == 0
+    if alone.any():
+        warn(
+            f"Nobody else is at risk for the cases in {rows(lines.data.index, alone)}. Their sets "
+            "are kept, but inform no fit; match less closely to use them.",
+            ValueWarning,
+        )
+    order = np.argsort(number, kind="stable")
+    return worker[order], number[order], lines.leave[heads][number[order]], 1 * (order < len(cases))
+
+
+def _rows(
+    lines: Lines, worker: Array, ages: Array, case: Array, cause: Any, exposures: Any
+) -> pd.DataFrame:
+    frame = lines.at(worker, ages, exposures).reset_index(drop=True)
+    frame[cause] = frame[cause].where(case == 1)  # A control is alive, whatever came later.
+    frame["case"] = case
+    return frame
+
+
+@strict_keywords
+def risk_sets(
+    data: pd.DataFrame,
+    *,
+    case: Any,
+    controls: int | None = None,
+    birth_within: float | None = None,
+    match: Any = None,
+    exposures: Any = None,
+    rng: Any = None,
+    entry: str = "age_entry",
+    age: str = "age",
+    year: str | None = "year",
+    cause: str = "cause",
+) -> pd.DataFrame:
+    """Match each case with those who were under follow-up at its age.
+
+    Fit the result with ``from_formula("case ~ ...", sets, strata="set")``. Whole risk sets give
+    Cox's model on the scale of age, with exact ties and any risk function.
+
+    Parameters
+    ----------
+    data : DataFrame
+        A row a worker, who is at risk after the age at entry and up to the age at exit.
+    case : label or list
+    controls : int, optional
+        Sample so many for each case, or all if there are fewer. By default take all.
+    birth_within : float, optional
+        Take only those born within so many years of the case.
+    match : str or list, optional
+        Columns that must equal the case's.
+    exposures : dict, optional
+        Columns to compute again at the case's age, as in
+        ``{"dose": lambda rows: history.cumulative(rows, lag=5)}``. All other columns are copied as
+        they are, so a total over a whole working life must not be used as an exposure.
+    rng : int or numpy.random.Generator, optional
+    entry, age, year, cause : str
+        As for `person_years`. `year` may be None without `birth_within`.
+
+    Returns
+    -------
+    DataFrame
+        A row a member, with the age and year of its set, ``set`` and ``case`` (1 or 0).
+    """
+    lines = Lines.read(data, entry, age, year)
+    _check_free(lines.data, ["set", "case"])
+    if year is None and birth_within is not None:
+        raise ValueError("birth_within= needs the column of the year at exit (year=).")
+    died = died_of(read_causes(lines.data, cause), as_list(case), None)
+    groups = read_groups(lines.data, match)[0]
+    worker, sets, ages, is_case = draw_sets(lines, died, groups, controls, birth_within, rng)
+    return _rows(lines, worker, ages, is_case, cause, exposures).assign(set=sets)
+
+
+@strict_keywords
+def person_time_controls(
+    data: pd.DataFrame,
+    size: int,
+    *,
+    case: Any,
+    rates: RateTable | None = None,
+    exposures: Any = None,
+    rng: Any = None,
+    entry: str = "age_entry",
+    age: str = "age",
+    year: str = "year",
+    cause: str = "cause",
+) -> pd.DataFrame:
+    """Give the cases, and controls drawn as random moments of the cohort's person-time.
+
+    This is the design at the end of Robins & Blevins' appendix. Fit it without matching, as
+    ``"case ~ dose + offset(ln_rate)"``, or with a model for the background rate.
+
+    Parameters
+    ----------
+    data : DataFrame
+    size : int
+        The number of controls in all.
+    rates : RateTable, optional
+        Adds ``ln_rate``, the log of the case cause's rate at each row's age and year.
+    case, exposures, rng, entry, age, year, cause
+        As for `risk_sets`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each case or moment, with ``case`` (1 or 0).
+    """
+    lines, rng, case = Lines.read(data, entry, age, year), random_generator(rng), as_list(case)
+    _check_free(lines.data, ["case"] + ["ln_rate"] * (rates is not None))
+    rates = None if rates is None else check_table(rates)
+    cases = np.flatnonzero(died_of(read_causes(lines.data, cause), case, rates))
+    time = lines.leave - lines.enter
+    if not time.any():
+        raise ValueError("The cohort has no person-time: every exit is at entry.")
+    drawn = rng.choice(len(time), whole(size, "size", 1), p=time / time.sum())
+    ages = np.append(lines.leave[cases], lines.enter[drawn] + time[drawn] * rng.random(size))
+    is_case = np.repeat([1, 0], [len(cases), size])
+    frame = _rows(lines, np.append(cases, drawn), ages, is_case, cause, exposures)
+    if rates is not None:
+        frame["ln_rate"] = np.log(rates._place(frame, age, year).rates(case, positive=True))
+    return frame

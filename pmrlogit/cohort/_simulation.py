@@ -1,0 +1,209 @@
+"""Simulated cohorts, for planning a study and for checking methods."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._attribution.birth_cohort import competing_causes
+from .._design.formula import Scope
+from .._history import ExposureHistory
+from .._inputs import (
+    aligned,
+    array,
+    as_frame,
+    as_list,
+    finite_column,
+    random_generator,
+    real,
+    whole,
+)
+from .._messages import caller_variables, check_choice, listing, strict_keywords
+from .._rates.table import RateTable, check_table
+from .._risk.base import Risk
+from .._types import Array
+from ._lexis import Lines
+
+_OLDEST = 110.0
+_Factor = Callable[[pd.DataFrame], Any]
+
+
+@strict_keywords
+def simulate_workers(
+    size: int,
+    *,
+    hired: tuple[float, float] = (1935, 1955),
+    age_hired: tuple[float, float] = (20, 40),
+    years_worked: float = 15,
+    exposed: float = 0.7,
+    rng: Any = None,
+) -> tuple[pd.DataFrame, ExposureHistory]:
+    """Make up a workforce, each member with one job, for `simulate`.
+
+    Parameters
+    ----------
+    size : int
+    hired, age_hired : (float, float)
+        The ranges over which the year and the age of hire are uniform.
+    years_worked : float
+        The mean of the job's exponential duration. All retire by 65.
+    exposed : float
+        The share of jobs that are exposed. Their intensity is gamma, of shape 2 and mean 1.
+    rng : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    workers : DataFrame
+        ``id``, ``birth_year`` and ``age_entry``, which is the age at hire.
+    history : ExposureHistory
+    """
+    size, rng = whole(size, "size", 1), random_generator(rng)
+    ranges = [
+        array(given, name, least=0) for given, name in ((hired, "hired"), (age_hired, "age_hired"))
+    ]
+    if any(ends.shape != (2,) or ends[0] > ends[1] for ends in ranges):
+        raise ValueError("hired and age_hired must each be a pair: the earliest and the latest.")
+    year, start = (rng.uniform(ends[0], ends[1], size) for ends in ranges)
+    stop = start + rng.exponential(real(years_worked, "years_worked", above=0), size)
+    level = rng.gamma(2, 0.5, size) * (
+        rng.random(size) < array(exposed, "exposed", least=0, most=1)
+    )
+    ids = np.arange(1, size + 1)
+    spells = {
+        "id": ids,
+        "start": start,
+        "stop": np.minimum(stop, np.maximum(start, 65)),
+        "intensity": level,
+    }
+    workers = pd.DataFrame({"id": ids, "birth_year": year - start, "age_entry": start})
+    return workers, ExposureHistory(pd.DataFrame(spells))
+
+
+def _from_risk(risk: Risk, params: Any, frame: pd.DataFrame) -> _Factor:
+    scope = Scope(frame, caller_variables())
+    risk._columns(scope, "age")
+    binder = risk._learn(frame, scope, "age")
+    binder.check_portable()
+    if not isinstance(params, (Mapping, pd.Series)) or not set(binder.names) <= set(params.keys()):
+        raise ValueError(f"params= must give a value for each of {listing(binder.names, 20)}.")
+    theta = np.array([real(params[name], f"params[{name!r}]") for name in binder.names])
+
+    def relative(rows: pd.DataFrame) -> Array:
+        term = binder.bind(rows)
+        return np.asarray(term.value(theta) / np.exp(term.without_dose(theta)[0]))
+
+    return relative
+
+
+def _factor(given: Any, frame: pd.DataFrame, name: str) -> Array:
+    values = given(frame) if callable(given) else given
+    return array(aligned(values, frame.index, name) if np.ndim(values) else values, name, least=0)
+
+
+@strict_keywords
+def simulate(
+    workers: pd.DataFrame,
+    rates: RateTable,
+    *,
+    case: Any,
+    end_year: float,
+    risk: Any = None,
+    params: Any = None,
+    exposures: Any = None,
+    healthy_worker: Any = 1,
+    other: Any = None,
+    step: float = 0.5,
+    rng: Any = None,
+) -> pd.DataFrame:
+    """Follow workers until death, the end of the study, or age 110.
+
+    Parameters
+    ----------
+    workers : DataFrame
+        With ``birth_year``, ``age_entry`` and whatever the other arguments read.
+    rates : RateTable
+    case : label or list
+        The causes on which `risk` acts.
+    end_year : float
+    risk : callable, AdditiveExcess, Multistage or CustomRisk, optional
+        A function of the workers' rows at some ``age`` and ``year`` that gives the relative risk;
+        or a model, whose dose multiplies the table's rate.
+    params : dict, optional
+        The model's parameters, as in ``{"err[dose]": 0.1}``.
+    exposures : dict, optional
+        Columns that change with age, as for `risk_sets`.
+    healthy_worker : float, callable or dict
+        A multiple of the table's rates, or a function of the rows; or one of these for each cause.
+    other : label or list, optional
+        The competing causes. By default, all others in the table.
+    step : float
+        The functions are taken at the middle of steps of so many years.
+    rng : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    DataFrame
+        `workers` with ``age``, ``year``, ``cause`` and the `exposures` at exit. These data are
+        simulated, and ``.attrs["simulated"]`` says so.
+
+    Examples
+    --------
+    >>> import pmrlogit as pmr
+    >>> workers, history = pmr.cohort.simulate_workers(500, rng=1)
+    >>> cohort = pmr.cohort.simulate(
+    ...     workers, pmr.datasets.load_england_wales_rates(), case="lung", end_year=1980,
+    ...     exposures={"dose": history.cumulative}, risk=lambda rows: 1 + 0.2 * rows["dose"], rng=2,
+    ... )
+    >>> list(cohort.columns)
+    ['id', 'birth_year', 'age_entry', 'age', 'year', 'dose', 'cause']
+    """
+    workers, rng, case = as_frame(workers, "workers"), random_generator(rng), as_list(case)
+    born = finite_column(workers, "birth_year", "the simulation")
+    last = np.minimum(real(end_year, "end_year") - born, _OLDEST)
+    lines = Lines.read(workers.assign(age=last, year=born + last), "age_entry", "age", "year")
+    causes = case + competing_causes(check_table(rates), case, other)
+    effects = (
+        healthy_worker
+        if isinstance(healthy_worker, Mapping)
+        else dict.fromkeys(causes, healthy_worker)
+    )
+    for cause in effects:
+        check_choice(cause, "A cause in healthy_worker", causes)
+    everyone = np.arange(len(workers))
+    if isinstance(risk, Risk):
+        risk = _from_risk(risk, params, lines.at(everyone, last, exposures))
+    elif params is not None or not (risk is None or callable(risk)):
+        raise ValueError("risk= is a function of the rows, or a risk model with its params=.")
+    ages, years = lines.table_edges(rates)
+    if risk is not None or any(map(callable, effects.values())):
+        ages = np.union1d(ages, np.arange(0, _OLDEST, real(step, "step", least=0.01)))
+
+    exits, died = last.copy(), np.full(len(workers), None, dtype=object)
+    thresholds, shares = rng.exponential(size=len(workers)), rng.random(len(workers))
+    for at, some in lines.chunks(2000):
+        pieces = some.split(ages, years)
+        frame = some.at(pieces.row, pieces.middle, exposures)
+        placed, relative = rates._place(frame, "age", "year"), _factor(risk or 1, frame, "risk")
+        hazards = np.cumsum(
+            [
+                placed.rates([c])
+                * _factor(effects.get(c, 1), frame, "healthy_worker")
+                * (relative if c in case else 1)
+                for c in causes
+            ],
+            axis=0,
+        )
+        reached = pd.Series(hazards[-1] * pieces.length).groupby(pieces.row).cumsum().to_numpy()
+        beyond = reached - thresholds[at][pieces.row]
+        passed = np.flatnonzero(beyond > 0)
+        dead, first = np.unique(pieces.row[passed], return_index=True)
+        fatal = passed[first]
+        exits[at][dead] = pieces.stop[fatal] - beyond[fatal] / hazards[-1, fatal]
+        which = (hazards[:, fatal] <= shares[at][dead] * hazards[-1, fatal]).sum(axis=0)
+        died[at][dead] = pd.Series(causes, dtype=object).to_numpy()[which]
+    cohort = lines.at(everyone, exits, exposures).assign(cause=died)
+    cohort.attrs["simulated"] = True
+    return cohort
