@@ -3,8 +3,11 @@
 from . import cohort, datasets, measures
 from ._attribution.contrast import Contrast
 from ._attribution.hazards import Hazards
+from ._files.rates import read_icd_map, read_rates
+from ._files.tables import read_table
 from ._history import ExposureHistory
 from ._model import ProportionateMortalityLogit
+from ._printouts.comparison import compare
 from ._rates.table import RateTable
 from ._results.results import ProportionateMortalityResults
 from ._risk.additive import AdditiveExcess
@@ -27,8 +30,12 @@ __all__ = [
     "RateTable",
     "__version__",
     "cohort",
+    "compare",
     "datasets",
     "load",
     "measures",
+    "read_icd_map",
+    "read_rates",
+    "read_table",
     "sensitivity",
 ]

@@ -1,22 +1,128 @@
-"""The command line."""
+"""The command line: options in, and one message for any error."""
 
 from __future__ import annotations
 
 import argparse
+import io
+import os
+import re
+import sys
+import warnings
 from collections.abc import Sequence
+from typing import NoReturn
 
+from ._command import run_fit
 from ._demo import demo
+from ._report import one_line
 from ._version import __version__
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit status."""
-    parser = argparse.ArgumentParser(
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"pmrlogit: error: {one_line(message)}. See {self.prog} --help.\n")
+
+
+def _add_fit(fit: argparse.ArgumentParser) -> None:
+    fit.add_argument("deaths", metavar="DEATHS", help="CSV, Excel, SAS, Stata, SPSS or Parquet")
+    add = fit.add_argument_group("the model").add_argument
+    add(
+        "--formula", required=True, help="such as 'cause ~ exposure'; it is code, so write your own"
+    )
+    add("--case", action="append", metavar="CAUSE", help="repeat it for several causes")
+    add("--control", action="append", metavar="CAUSE", help="repeat it for several causes")
+    add("--age", default="age", metavar="COLUMN", help="the age at death (default: age)")
+    add("--year", default="year", metavar="COLUMN", help="the year of death (default: year)")
+    add("--ln-rr", choices=["fixed", "free"], help="the coefficient of ln RR (default: fixed)")
+    add("--strata", metavar="COLUMNS", help="match on columns or bands, as in age:5,year:5,sex")
+    add("--excess", metavar="TERMS", help="dose terms with an additive excess relative risk")
+    add("--weights", metavar="COLUMN", help="the number of deaths that each row stands for")
+    add("--sensitivity", action="store_true", help="set the six standard analyses side by side")
+    add = fit.add_argument_group("the rates").add_argument
+    add("--rates", metavar="FILE", help="a table, a NIOSH rate object or a CDC WONDER export")
+    add("--extend", action="store_true", help="use the nearest band outside the table")
+    add("--select", action="append", default=[], metavar="GROUP=LEVEL", help="as in sex=M")
+    add("--combine", action="append", default=[], metavar="NAME=A+B", help="name a sum of causes")
+    add("--rest", metavar="NAME", help="name the sum of all causes but the case's")
+    add = fit.add_argument_group("if a file is ambiguous").add_argument
+    add("--sheet", help="of DEATHS")
+    add("--header", type=int, metavar="ROW", help="of DEATHS, counting from 1")
+    add("--sep", help="of DEATHS")
+    add("--encoding", help="such as cp1250")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
+    add("--missing", action="append", default=[], metavar="TEXT", help="a code for unknown")
+    add("--text", action="append", default=[], metavar="COLUMN", help="keep it as written")
+    add("--dayfirst", action=argparse.BooleanOptionalAction, help="the order in dates")
+    add("--earliest-year", type=int, metavar="YEAR", help="for two-digit years")
+    add = fit.add_argument_group("the output").add_argument
+    add("--format", choices=["text", "csv", "json"], default="text")
+    add("--style", choices=["sas", "glim"], help="of the text; sas also stops as SAS does")
+
+
+def _parser() -> _Parser:
+    parser = _Parser(
         prog="pmrlogit", description="Exposure effects from deaths alone.", allow_abbrev=False
     )
     parser.add_argument("--version", action="version", version=f"pmrlogit {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser("demo", help="analyse the South Wales nickel refinery workers")
-    parser.parse_args(arguments)
-    print(*demo(), sep="\n\n")
+    _add_fit(commands.add_parser("fit", help="fit a model to a file of deaths", allow_abbrev=False))
+    return parser
+
+
+def _in_flags(message: object) -> str:
+    """Name the command line's remedies, and not the library's."""
+    text = " ".join(str(message).split())
+    swaps = {
+        "rates.extend()": "--extend",
+        "rates.select()": "--select",
+        "earliest_year=": "--earliest-year ",
+    }
+    swaps |= {
+        "dayfirst=True": "--dayfirst",
+        "dayfirst=False": "--no-dayfirst",
+        "decimal='": "--decimal '",
+    }
+    names = [
+        "sheet",
+        "header",
+        "sep",
+        "encoding",
+        "missing",
+        "text",
+        "case",
+        "control",
+        "rates",
+        "age",
+        "year",
+        "strata",
+    ]
+    for old, new in swaps.items():
+        text = text.replace(old, new)
+    return one_line(re.sub(rf"(?<![\w'-])({'|'.join(names)})=(?=[\s.,;)]|$)", r"--\1", text))
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    options = _parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            output = (
+                "\n\n".join(map(str, demo()))
+                if options.command == "demo"
+                else run_fit(options, caught)
+            )
+        for text in dict.fromkeys(_in_flags(doubt.message) for doubt in caught):
+            print(f"pmrlogit: warning: {text}", file=sys.stderr)
+        print(output.rstrip("\n"), flush=True)
+    except BrokenPipeError:  # The reader has seen enough; keep Python from reporting it at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except KeyboardInterrupt:
+        return 130
+    except Exception as error:
+        known = isinstance(error, (ValueError, OSError))
+        print(f"pmrlogit: error: {_in_flags(error if known else repr(error))}", file=sys.stderr)
+        return 1
     return 0

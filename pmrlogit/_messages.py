@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import functools
+import importlib
 import inspect
 import sys
 import warnings
@@ -21,6 +22,10 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 class KeywordError(ValueError, TypeError):
     """An unknown keyword: bad input to us, a TypeError by Python's custom."""
+
+
+class MissingExtraError(ImportError, ValueError):
+    """An optional library that is not installed."""
 
 
 class UnavailableError(ValueError, NotImplementedError):
@@ -105,3 +110,14 @@ def strict_keywords(function: _Function) -> _Function:
         return function(*args, **kwargs)
 
     return cast(_Function, checked)
+
+
+def optional(module: str, extra: str, purpose: str) -> Any:
+    """Import a library of an extra, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{purpose} needs the package {module.partition('.')[0]}. Install it with: "
+            f"pip install 'pmrlogit[{extra}]'"
+        ) from error

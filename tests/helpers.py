@@ -1,7 +1,6 @@
 """Data and independent calculations that several test files use."""
 
 import json
-import warnings
 from functools import cache
 from pathlib import Path
 
@@ -79,15 +78,9 @@ def differences(function, at, step=1e-5):
 
 @cache
 def us_white_male_rates():
-    rdata = pytest.importorskip("rdata")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        long = rdata.read_rda(shared("us_119ucod_recent.rda"))["us_119ucod_recent"]["rates"]
-    every = pmr.RateTable.from_long(
-        long, "minor", age="ageCat", year="CPCat", by=["gender", "race"]
-    ).select(gender="M", race="W")
-    others = [minor for minor in every.causes if minor != 16]
-    return every.combine(lung=[16], other=others, heart=range(53, 60), all=every.causes)
+    every = pmr.read_rates(shared("us_119ucod_recent.rda")).select(sex="M", race="W")
+    lung, heart = "MN of trachea, bronchus, and lung", "Diseases of the heart (Major)"
+    return every.combine(lung=lung, other=every.others(lung), heart=heart, all=every.causes[:119])
 
 
 def miners():

@@ -5,6 +5,8 @@ import warnings
 import numpy as np
 import pytest
 
+import pmrlogit as pmr
+
 from .helpers import Model, printed, to_digits
 
 
@@ -50,32 +52,21 @@ def test_profile_limits_and_firth_fits(name):
 def test_ordinary_and_matched_fits_to_the_printed_digits(name, method):
     model, case = build(name)
     result = model.fit(method=method)
-    null = model.fit(fixed={term: 0 for term in model.exog_names if term != "Intercept"})
-    overall = {
-        "-2logL": -2 * result.llf,
-        "-2logL_null": -2 * result.llnull,
-        "AIC": result.aic,
-        "SC": result.bic,
-        "lr_chisq": result.llr,
-        "score_chisq": null.score_test()[0],
-        "deviance": result.deviance,
-        "pearson": result.pearson_chi2,
-        "df": result.df_resid,
-    }
-    for term, figures in case["printed"].items():
-        if term in overall:
-            assert overall[term] == to_digits(figures), term
-            continue
-        lower, upper = result.conf_int().loc[term]
-        found = {
-            "estimate": result.params[term],
-            "se": result.bse[term],
-            "wald_chisq": result.tvalues[term] ** 2,
-            "wald_lower": lower,
-            "wald_upper": upper,
-            "or": np.exp(result.params[term]),
-            "or_lower": np.exp(lower),
-            "or_upper": np.exp(upper),
-        }
-        for key, text in figures.items():
-            assert found[key] == to_digits(text), (term, key)
+    found = pmr.compare(result, case["printed"])
+    assert found.agrees
+    for text, ours in found.table[["printed", "ours"]].to_numpy():
+        assert ours == to_digits(text)
+    shown = result.summary(style="sas").as_text().split()
+    if name in ("sas_strata_la_pairs", "sas_penalty_class", "sas_events_trials_wisc"):
+        assert set(found.table["printed"]) <= set(shown)
+
+
+def test_real_printouts_are_diagnosed():
+    model, case = build("sas_lung_ml_10dp")
+    assert pmr.compare(model.fit(), case["printed"]).reasons == ["early stopping (method='sas')"]
+    case, data = printed("sas_penalty_class")
+    result = Model.from_formula("death ~ blackd + whitvic + C(culp)", data).fit()
+    assert (
+        pmr.compare(result, case["printed"]).reasons[0]
+        == "another reference level (culp against 5)"
+    )

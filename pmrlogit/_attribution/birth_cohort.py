@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,6 @@ from .._types import Array
 
 LAST_AGE = 100.0
 STEP = 0.02
-_TOTAL = re.compile(r"(all|total)([ _-]?(causes?|deaths|mortality))?", re.IGNORECASE)
 
 
 def middles(breaks: Array) -> Array:
@@ -25,18 +23,10 @@ def middles(breaks: Array) -> Array:
 
 def competing_causes(rates: RateTable, disease: list[Any], other: Any) -> list[Any]:
     """Check the competing causes, or take all those that are no part of the disease."""
-    grid = rates._grid
-    grid.total(disease)
     if other is not None:
-        grid.elements(disease + as_list(other))
+        rates._grid.elements(disease + as_list(other))
         return as_list(other)
-    rest = [c for c in grid.causes if c not in grid.sums and c not in grid.elements(disease)]
-    if totals := [cause for cause in rest if _TOTAL.fullmatch(str(cause).strip())]:
-        raise ValueError(
-            f"The table's cause {listing(totals)} looks like a total, which would count deaths "
-            "twice. Name the competing causes with other=."
-        )
-    if not rest:
+    if not (rest := rates.others(disease)):
         raise ValueError(
             "The table has no other cause, so nobody would die of anything else. Add the other "
             "causes, or pass other=[] if that is meant."

@@ -58,6 +58,14 @@ def _parse(label: Any, name: Any) -> _Band:
     )
 
 
+def lower_bound(label: Any) -> float | None:
+    """Give where a band starts, or None if the label is not a band's."""
+    try:
+        return _parse(label, None).lower
+    except ValueError:
+        return None
+
+
 def bare_edges(lowers: Array, open_top: bool) -> Array:
     """Close the last of some bare lower bounds. A lone period is one year wide."""
     width = lowers[-1] - lowers[-2] if len(lowers) > 1 else 1.0

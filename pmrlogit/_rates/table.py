@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +13,8 @@ from .._inputs import as_frame, as_list, check_not_negative, column, numbers, re
 from .._messages import count, listing, rows, show, strict_keywords, suggest
 from .bands import band_labels, bare_edges
 from .grid import Grid, Placement, build_grid, widen
+
+_TOTAL = re.compile(r"(all|total)([ _-]?(causes?|deaths|mortality))?", re.IGNORECASE)
 
 
 class RateTable:
@@ -298,6 +301,28 @@ class RateTable:
                 sums=grid.sums | {name: grid.elements(as_list(parts))},
             )
         return self._of(grid)
+
+    def others(self, causes: Any) -> list[Any]:
+        """List the causes that are no part of these, leaving out sums.
+
+        Parameters
+        ----------
+        causes : label or list
+
+        Returns
+        -------
+        list
+            For ``control=``, or for ``combine``.
+        """
+        grid = self._grid
+        grid.total(as_list(causes))
+        rest = [c for c in grid.causes if c not in (*grid.sums, *grid.elements(as_list(causes)))]
+        if totals := [cause for cause in rest if _TOTAL.fullmatch(str(cause).strip())]:
+            raise ValueError(
+                f"The table's cause {listing(totals)} looks like a total, which would count deaths "
+                "twice. List the other causes yourself (in a contrast, with other=)."
+            )
+        return rest
 
     def extend(self) -> RateTable:
         """Use the nearest band for ages and years outside the table, instead of refusing them.

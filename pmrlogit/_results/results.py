@@ -16,7 +16,8 @@ from scipy import special
 from .._inputs import as_list, whole
 from .._likelihood.diagnosis import ESTIMATED, HELD, parameter_states
 from .._likelihood.solver import maximise
-from .._messages import UnavailableError, strict_keywords
+from .._messages import UnavailableError, check_choice, strict_keywords
+from .._printouts.styles import as_glim, as_sas
 from .._report import Report
 from .._risk.custom import CustomBinder
 from .._risk.multistage import NAMES, MultistageBinder
@@ -44,6 +45,7 @@ class ProportionateMortalityResults(Summarised, Attributing, Wald):
         alpha: float = 0.05,
         *,
         method: str | None = None,
+        style: str | None = None,
     ) -> Report:
         """Summarise the deaths, the model and the estimates.
 
@@ -55,13 +57,22 @@ class ProportionateMortalityResults(Summarised, Attributing, Wald):
         method : {"wald", "profile"}, optional
             By default, limits are profile for risk parameters, Firth fits and estimates that are
             infinite or on the boundary; and Wald otherwise, or with a robust covariance.
+        style : {"sas", "glim"}, optional
+            Give instead the figures that those programs print, which are all Wald.
 
         Returns
         -------
         Summary
             With ``as_text``, ``as_html``, ``as_latex``, ``as_markdown`` and ``as_csv``.
         """
-        return summarise(self, yname, xname, title, alpha, method)
+        check_choice(style, "style", (None, "sas", "glim"))
+        names = self._about.names if xname is None else list(xname)
+        if len(names) != len(self._about.names):
+            raise ValueError(f"xname needs {len(self._about.names)} names, one for each parameter.")
+        if style is None:
+            return summarise(self, yname, names, title, alpha, method)
+        check_choice(method, f"With style={style!r}, method", (None, "wald"))
+        return (as_sas if style == "sas" else as_glim)(self, yname, names, title, alpha)
 
     @strict_keywords
     def summary2(

@@ -105,16 +105,13 @@ def facts(result: Summarised, response: str | None = None) -> list[tuple[str, st
 def summarise(
     result: Summarised,
     yname: str | None,
-    xname: list[str] | None,
+    names: list[str],
     title: str | None,
     alpha: float,
     method: str | None,
 ) -> Report:
     """Lay out the summary."""
     about, fit = result._about, result._fit
-    names = about.names if xname is None else list(xname)
-    if len(names) != len(about.names):
-        raise ValueError(f"xname needs {count(len(about.names), 'name')}, one for each parameter.")
     lines, level = result._lines(alpha, method), percent(alpha)
     figures = [
         ("Log-likelihood", number(result.llf)),

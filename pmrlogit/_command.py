@@ -1,0 +1,171 @@
+"""``pmrlogit fit``: from the options to the library, and from its results to text."""
+
+from __future__ import annotations
+
+import json
+import re
+import warnings
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ._files.rates import read_rates
+from ._files.tables import read_table
+from ._model import ProportionateMortalityLogit
+from ._rates.table import RateTable
+from ._report import spreadsheet_text
+from ._risk.additive import AdditiveExcess
+from ._sensitivity.run import sensitivity
+
+
+def _spelled(word: Any, choices: Any) -> Any:
+    """Give the choice that is this word but for letter case and type, or else the word."""
+
+    def fold(value: Any) -> str:
+        return re.sub(r"\.0$", "", str(value).strip().casefold())
+
+    return word if word in choices else next((c for c in choices if fold(c) == fold(word)), word)
+
+
+def _pair(text: str, flag: str) -> tuple[str, str]:
+    name, sign, value = text.partition("=")
+    if not sign:
+        raise ValueError(f"{flag} takes NAME=VALUE, not {text!r}.")
+    return name.strip(), value.strip()
+
+
+def _read_rates(options: Namespace) -> RateTable:
+    # Only ratios of rates enter a fit, so their unit does not matter.
+    rates = read_rates(options.rates, per=1, encoding=options.encoding, decimal=options.decimal)
+    for name, level in (_pair(text, "--select") for text in options.select):
+        levels = [level for group in rates._grid.groups for level in group]
+        rates = rates.select(**{_spelled(name, rates._grid.by): _spelled(level, levels)})
+    for name, parts in (_pair(text, "--combine") for text in options.combine):
+        rates = rates.combine(
+            **{name: [_spelled(p.strip(), rates.causes) for p in parts.split("+")]}
+        )
+    if options.rest:
+        case = [_spelled(cause, rates.causes) for cause in options.case or ()]
+        rates = rates.combine(**{options.rest: rates.others(case)})
+    return rates.extend() if options.extend else rates
+
+
+def _strata(text: str, columns: Any) -> dict[str, float | None]:
+    found = {}
+    for part in text.split(","):
+        name, _, width = part.replace("=", ":").partition(":")
+        try:
+            found[_spelled(name.strip(), columns)] = float(width) if width else None
+        except ValueError:
+            raise ValueError(
+                f"--strata takes columns and widths, as in age:5,sex; not {part!r}."
+            ) from None
+    return found
+
+
+def _model_options(options: Namespace) -> dict[str, Any]:
+    names = (
+        "sheet",
+        "header",
+        "sep",
+        "encoding",
+        "decimal",
+        "missing",
+        "text",
+        "dayfirst",
+        "earliest_year",
+    )
+    data = read_table(options.deaths, **{name: getattr(options, name) for name in names})
+    data.index += 1  # Errors then count the rows as their owner does.
+    words = re.findall(
+        r"""Q\(["'](.+?)["']\)|(\w+)(?![\w.(])""", f"{options.formula} {options.excess or ''}"
+    )
+    for word in map("".join, words):
+        if word not in data and word.lower() in data:
+            data[word] = data[word.lower()]
+    rates = _read_rates(options) if options.rates else None
+    if rates is None and (
+        options.sensitivity or options.extend or options.select or options.combine or options.rest
+    ):
+        raise ValueError("--sensitivity, --extend, --select, --combine and --rest need --rates.")
+    response, known = options.formula.partition("~")[0].strip(), rates.causes if rates else []
+    labels = list(data[response].dropna().unique()) if response in data else []
+    if known and labels and not set(labels) <= {0, 1}:
+        data[response] = (
+            data[response].astype(object).map({label: _spelled(label, known) for label in labels})
+        )
+    found = {"formula": options.formula, "data": data, "rates": rates}
+    for role in ("case", "control"):
+        given = getattr(options, role)
+        found[role] = given and [_spelled(cause, known or labels) for cause in given]
+    found |= {name: _spelled(getattr(options, name), data.columns) for name in ("age", "year")}
+    chosen = {
+        "ln_rr": options.ln_rr,
+        "risk": options.excess and AdditiveExcess(options.excess),
+        "strata": options.strata and _strata(options.strata, data.columns),
+        "freq_weights": options.weights and _spelled(options.weights, data.columns),
+    }
+    return found | {name: value for name, value in chosen.items() if value}
+
+
+def _plain(value: Any) -> Any:
+    """Give what strict JSON can hold: null for NaN, and "inf" as text."""
+    if isinstance(value, pd.DataFrame):
+        value = value.reset_index().to_dict("records")
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not np.isfinite(value):
+        return None if np.isnan(value) else str(value)
+    return value
+
+
+def _write(
+    form: str, table: pd.DataFrame, more: dict[str, Any], caught: list[warnings.WarningMessage]
+) -> str:
+    if form == "json":
+        said = list(dict.fromkeys(str(doubt.message) for doubt in caught))
+        return json.dumps(
+            _plain({"estimates": table, **more, "warnings": said}), indent=2, allow_nan=False
+        )
+    cells = table.reset_index().astype(object)
+    cells = cells.apply(
+        lambda column: column.map(lambda v: spreadsheet_text(v) if isinstance(v, str) else v)
+    )
+    return str(cells.to_csv(index=False, lineterminator="\n"))
+
+
+def run_fit(options: Namespace, caught: list[warnings.WarningMessage]) -> str:
+    """Fit what the options ask for, and write it out with the warnings `caught` meanwhile."""
+    if options.sensitivity and (options.strata or options.ln_rr or options.style):
+        raise ValueError(
+            "--sensitivity has its own analyses and layout: "
+            "leave out --strata, --ln-rr and --style."
+        )
+    model = _model_options(options)
+    if options.sensitivity:
+        found = sensitivity(**model)
+        if options.format == "text":
+            return repr(found)
+        tests = found.healthy_worker
+        more = {
+            "healthy_worker": None if tests is None else tests.rename_axis("test"),
+            "notes": found.notes,
+        }
+        return _write(options.format, found.to_frame(), more, caught)
+
+    method = "sas" if options.style == "sas" and not options.excess else "newton"
+    result = ProportionateMortalityLogit.from_formula(**model).fit(method=method)
+    if options.format == "text":
+        return result.summary(style=options.style).as_text()
+    table = pd.DataFrame(result._lines(0.05, None), pd.Index(result._about.names, name="term"))
+    table.insert(3, "p", 2 * special.ndtr(-table["z"].abs()))
+    table = table.rename(columns={"method": "limits"}).assign(
+        status=result.status, cases=result.n_cases, controls=result.n_controls
+    )
+    figures = {"converged": result.converged, "loglike": result.llf, "dropped": result.dropped}
+    return _write(options.format, table, figures, caught)

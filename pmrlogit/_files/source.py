@@ -1,0 +1,85 @@
+"""What kind of file a path holds, and the options and notes that go with reading it."""
+
+from __future__ import annotations
+
+import os
+import zipfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from .._messages import warn
+
+MOST_BYTES = 8 * 2**30
+_SIGNATURES = {
+    b"PK\x03\x04": "xlsx",
+    b"\xd0\xcf\x11\xe0": "xls",
+    b"PAR1\x15": "parquet",
+    b"\0" * 12 + b"\xc2\xea\x81\x60": "sas7bdat",
+    b"HEADER RECORD*******": "xport",
+    b"$FL2": "spss",
+    b"$FL3": "spss",
+    b"<stata_dta>": "stata",
+}
+_ENDINGS = {".dta": "stata", ".rda": "r", ".rdata": "r", ".rds": "r", ".parquet": "parquet"}
+
+
+@dataclass
+class Reading:
+    """The options of `read_table`, and a note of everything that was changed or left out."""
+
+    sheet: Any = None
+    header: int | None = None
+    sep: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    text: list[str] = field(default_factory=list)
+    dates: list[str] = field(default_factory=list)
+    missing: list[str] = field(default_factory=list)
+    dayfirst: bool | None = None
+    earliest_year: int | None = None
+    lowercase: bool = True
+    has_bands: bool = False
+    notes: list[str] = field(default_factory=list)
+
+    def doubt(self, text: str) -> None:
+        self.notes.append(text)
+        warn(text, ValueWarning)
+
+
+def check_size(size: int, what: str) -> None:
+    """Refuse more than we would try to hold in memory."""
+    if size > MOST_BYTES:
+        raise ValueError(
+            f"{what} {size / 2**30:,.1f} GiB, past the limit of {MOST_BYTES / 2**30:g} GiB. Keep "
+            "only the rows and columns that the analysis needs."
+        )
+
+
+def identify(given: Any) -> tuple[Path, str]:
+    """Check a local file, and tell its format by its content where that says."""
+    if not isinstance(given, (str, os.PathLike)):
+        raise ValueError(f"Give the path of a file, not a {type(given).__name__}.")
+    path = Path(given).expanduser()
+    if not path.is_file():
+        problem = "is not an ordinary file" if path.exists() else "does not exist"
+        raise ValueError(f"{str(path)!r} {problem}. Check the path.")
+    check_size(path.stat().st_size, f"{path.name} is")
+    with path.open("rb") as file:
+        start = file.read(32)
+    kind = next((kind for mark, kind in _SIGNATURES.items() if start.startswith(mark)), None)
+    kind = kind or _ENDINGS.get(path.suffix.lower(), "text")
+    if kind == "xlsx" and zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            check_size(
+                sum(part.file_size for part in archive.infolist()), f"{path.name} unpacks to"
+            )
+            if not any(name.startswith("xl/") for name in archive.namelist()):
+                raise ValueError(
+                    f"{path.name} is an archive, not a workbook. Unpack it, or save it as .xlsx."
+                )
+    if kind == "text" and start.startswith((b"\x1f\x8b", b"BZh91AY", b"\xfd7zXZ")):
+        raise ValueError(f"{path.name} is compressed. Unpack it first.")
+    return path, kind

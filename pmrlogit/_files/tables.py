@@ -1,0 +1,124 @@
+"""A file of deaths, or any other table, as a DataFrame."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .._inputs import as_list, flag, whole
+from .._messages import MissingExtraError, check_choice, strict_keywords
+from .delimited import as_utf8, read_delimited
+from .formats import read_binary
+from .layout import data_rows, squeeze
+from .source import Reading, identify
+from .values import convert
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Say which file an error is about."""
+    try:
+        yield
+    except MissingExtraError:
+        raise
+    except ValueError as error:
+        raise ValueError(f"{path.name}: {error}") from error.__cause__
+
+
+def read_options(**options: Any) -> Reading:
+    """Check the options of `read_table`."""
+    for name in options:
+        check_choice(name, "The option", list(Reading.__dataclass_fields__)[:-2])
+    for name in ("text", "dates", "missing"):
+        given = [squeeze(item) for item in as_list(options.get(name, ()))]
+        options[name] = given if name == "missing" else [item.lower() for item in given]
+    reading = Reading(**options)
+    check_choice(reading.decimal, "decimal", (None, ".", ","))
+    flag(reading.lowercase, "lowercase")
+    if reading.header is not None:
+        whole(reading.header, "header (the first row is 1)", 1)
+    sep = reading.sep
+    if sep is not None and not (
+        isinstance(sep, str) and len(sep) == 1 and sep.isascii() and sep not in '"\r\n'
+    ):
+        raise ValueError(f"sep must be one character, such as ';' or a tab, not {sep!r}.")
+    return reading
+
+
+def read_frame(
+    path: Path, kind: str, reading: Reading, content: bytes | None = None
+) -> pd.DataFrame:
+    """Read a file of a known kind; `content` is its text, if that has been recoded already."""
+    if kind == "r":
+        raise ValueError("R's files hold objects, not one table. Save it from R with write.csv().")
+    if kind == "text":
+        frame = read_delimited(content or as_utf8(path.read_bytes(), reading), reading)
+    else:
+        frame = read_binary(path, kind, reading)
+    typed = kind not in ("text", "xlsx", "xls")
+    frame = convert(frame if typed else data_rows(frame, reading), reading, typed)
+    if frame.empty:
+        raise ValueError("The file has a header but no rows.")
+    frame.attrs["notes"] = reading.notes
+    return frame
+
+
+@strict_keywords
+def read_table(
+    path: str | Path,
+    *,
+    sheet: str | int | None = None,
+    header: int | None = None,
+    sep: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    text: Any = (),
+    dates: Any = (),
+    missing: Any = (),
+    dayfirst: bool | None = None,
+    earliest_year: int | None = None,
+    lowercase: bool = True,
+) -> pd.DataFrame:
+    """Read delimited text, Excel, SAS, Stata, SPSS or Parquet, as people really save them.
+
+    No option is needed unless the file is ambiguous, and then the error names it.
+
+    Parameters
+    ----------
+    path : path
+        A local file of at most 8 GiB.
+    sheet : str or int, optional
+        If a workbook has several tables.
+    header : int, optional
+        The row of column names, counting from 1.
+    sep, encoding : str, optional
+        The separator (a space means any run of spaces), and the code page.
+    decimal : {".", ","}, optional
+    text, dates : str or list, optional
+        Columns to keep as they are written, and to read as dates although they are digits alone.
+    missing : label or list, optional
+        More ways of writing a missing value, besides blank, ``.``, ``.A`` to ``.Z``, ``NA``,
+        ``N/A``, ``#N/A``, ``NaN`` and ``NULL``.
+    dayfirst, earliest_year : optional
+        As for `pmrlogit.cohort.decimal_year`.
+    lowercase : bool
+        Put the headers, and the labels in columns named for causes, in lower case.
+
+    Returns
+    -------
+    DataFrame
+        Numbers with leading zeros stay text. ``.attrs["notes"]`` lists what was changed or left
+        out; anything that could have been data also gives a warning.
+    """
+    reading = read_options(
+        sheet=sheet, header=header, sep=sep, encoding=encoding, decimal=decimal, text=text,
+        dates=dates, missing=missing, dayfirst=dayfirst, earliest_year=earliest_year,
+        lowercase=lowercase,
+    )  # fmt: skip
+    path, kind = identify(path)
+    with naming(path):
+        return read_frame(path, kind, reading)

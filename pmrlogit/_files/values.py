@@ -1,0 +1,234 @@
+"""From cells of text to numbers, dates, codes and labels."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._dates import looks_like_date, read_dates
+from .._inputs import column
+from .._messages import listing, rows
+from .._types import Array
+from .layout import MISSING, squeeze
+from .source import Reading
+
+_CODE_NAME = re.compile(r"icd|ucod|(?<![a-z])(code|cod)(?![a-z])")
+_CAUSE_NAME = re.compile(r"cause|(?<![a-z])u?cod(?![a-z])")
+_ICD = re.compile(r"[A-Za-z]?[0-9]{2,3}[.0-9xX-]*")
+_SAS_MISSING = re.compile(r"\.[A-Za-z_]")
+_ZERO_FIRST = re.compile(r"0[0-9]")
+_SIGNS = str.maketrans({"\u2212": "-"})
+_GROUPED = re.compile(r"[-+]?[0-9]{1,3}(?:[ '\u2019][0-9]{3})+(?:[.,][0-9]*)?")
+
+
+def _number(point: str, group: str) -> re.Pattern[str]:
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}][0-9]{{3}})+)"
+    return re.compile(
+        rf"[-+]?(?:(?:{whole}(?:[{point}][0-9]*)?|[{point}][0-9]+)(?:[eE][-+]?[0-9]+)?|[iI]nf)"
+    )
+
+
+_NUMBERS = {".": _number(".", ","), ",": _number(",", ".")}
+
+
+def is_code_column(name: str) -> bool:
+    """Tell whether a column is named as one of codes, in which 162.10 is not 162.1."""
+    return bool(_CODE_NAME.search(name.lower()))
+
+
+@dataclass
+class _Cells:
+    """A column as its distinct values. Missing ones are None, and are numbered -1 too."""
+
+    name: str
+    codes: Array
+    values: list[Any]
+    categorical: bool
+
+    @classmethod
+    def read(cls, name: str, column: pd.Series, missing: set[str]) -> _Cells:
+        categorical = isinstance(column.dtype, pd.CategoricalDtype)
+        codes, distinct = (
+            (column.cat.codes, column.cat.categories) if categorical else pd.factorize(column)
+        )
+        values = [v.decode(errors="replace") if isinstance(v, bytes) else v for v in distinct]
+        values = [squeeze(value) if isinstance(value, str) else value for value in values]
+        values = [
+            None if _as_text(v) in missing or _SAS_MISSING.fullmatch(str(v)) else v for v in values
+        ]
+        return cls(name, np.asarray(codes), values, categorical)
+
+    @property
+    def texts(self) -> list[str]:
+        return [value for value in self.values if isinstance(value, str)]
+
+    def column(self, values: list[Any], dtype: Any = object) -> pd.Series:
+        found = np.array([*(np.nan if value is None else value for value in values), np.nan], dtype)
+        return pd.Series(found[self.codes], name=self.name, dtype=dtype)
+
+    def marks(self) -> str:
+        """Give the decimal marks under which every cell is a number."""
+        if not all(
+            isinstance(v, (str, Real)) and not isinstance(v, bool)
+            for v in self.values
+            if v is not None
+        ):
+            return ""
+        return "".join(
+            m for m, form in _NUMBERS.items() if all(form.fullmatch(_plain(t)) for t in self.texts)
+        )
+
+
+def _as_text(value: Any) -> str:
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
+def _plain(text: str) -> str:
+    text = text.translate(_SIGNS) if not text.isascii() else text
+    return re.sub("[ '\u2019]", "", text) if _GROUPED.fullmatch(text) else text
+
+
+def _stays_text(cells: _Cells, reading: Reading) -> bool:
+    """Tell whether reading the cells as numbers could lose something."""
+    texts = cells.texts
+    if is_code_column(cells.name) and not all(text.isdigit() for text in texts):
+        return True
+    lossy = [t for t in texts if _ZERO_FIRST.match(t) or (len(t) > 15 and t.isdigit())]
+    if lossy:
+        reading.notes.append(
+            f"Column {cells.name!r} is kept as text, for values such as {lossy[0]!r}"
+        )
+    return bool(lossy)
+
+
+def _to_numbers(cells: _Cells, marks: str, shown: set[str], reading: Reading) -> pd.Series:
+    """Convert cells that are all numbers. `shown` has the marks that other columns prove."""
+    marked = [text for text in cells.texts if "." in text or "," in text]
+    mark = reading.decimal or (
+        marks if len(marks) == 1 else next(iter(shown)) if len(shown) == 1 else None
+    )
+    if mark is None and (
+        not marked or (reading.sep != ";" and not shown and "," not in "".join(marked))
+    ):
+        mark = "."
+    if mark is None or mark not in marks:
+        problem = "is the mark decimal, or for thousands? Say with decimal='.' or decimal=','"
+        problem = problem if mark is None else f"these do not fit decimal={mark!r}"
+        raise ValueError(f"Column {cells.name!r} has {listing(marked, 3)}: {problem}.")
+    if any("," in text for text in marked):
+        reading.notes.append(f"Column {cells.name!r} was read with {mark!r} as the decimal mark")
+    table = str.maketrans({"," if mark == "." else ".": None, mark: "."})
+    values = cells.column(
+        [float(_plain(v).translate(table)) if isinstance(v, str) else v for v in cells.values],
+        float,
+    )
+    whole = not marked and values.abs().max(skipna=False) < 2**53 and (values % 1 == 0).all()
+    return values.astype(np.int64) if whole else values
+
+
+def _to_labels(cells: _Cells, reading: Reading) -> pd.Series:
+    """Give text, with one spelling for labels that differ only in letter case."""
+    values = [None if value is None else _as_text(value) for value in cells.values]
+    texts = list(dict.fromkeys(value for value in values if value is not None))
+    spelling: dict[str, str] = {}
+    if reading.lowercase and cells.name.lower() not in reading.text:
+        if _CAUSE_NAME.search(cells.name.lower()) or is_code_column(cells.name):
+            spelling = {t: t.upper() if _ICD.fullmatch(t) else t.lower() for t in texts}
+            if changed := [text for text in texts if spelling[text] != text]:
+                reading.notes.append(
+                    f"Letter case changed in column {cells.name!r}: {listing(changed)}"
+                )
+        elif len(last := {t.lower(): t for t in sorted(texts)}) < min(
+            len(texts), len(cells.codes) / 2
+        ):
+            spelling = {text: last[text.lower()] for text in texts}
+            odd = next(text for text in texts if spelling[text] != text)
+            reading.doubt(
+                f"Column {cells.name!r} has labels that differ only in case, such as {odd!r} "
+                f"and {spelling[odd]!r}. They were merged; to keep them apart, name it in text=."
+            )
+    values = [spelling.get(value, value) if value else None for value in values]
+    labels = cells.column(values)
+    if cells.categorical:
+        return labels.astype(
+            pd.CategoricalDtype([v for v in dict.fromkeys(values) if v is not None])
+        )
+    return labels.infer_objects()
+
+
+def _doubt_mixture(cells: _Cells, reading: Reading) -> None:
+    """Warn of a column that a few odd cells keep from being numbers or dates."""
+    counts = np.bincount(cells.codes + 1, minlength=len(cells.values) + 1)[1:]
+    present = np.array([value is not None for value in cells.values], dtype=bool)
+    for kind, test in (("number", _is_number), ("date", _is_date)):
+        if not any(map(test, cells.values[:20])):
+            continue
+        odd = present & ~np.fromiter(map(test, cells.values), bool, len(present))
+        if counts[odd].sum() < counts[present].sum() / 2:
+            found = [value for value, bad in zip(cells.values, odd, strict=True) if bad]
+            where = rows(np.arange(len(cells.codes)), np.append(odd, False)[cells.codes])
+            reading.doubt(
+                f"Column {cells.name!r} is kept as text, because {listing(found, 3)} in {where} "
+                f"is not a {kind}. Correct it, or list it in missing=."
+                if found
+                else f"Column {cells.name!r} is kept as text, because it mixes decimal points and "
+                "commas. Write all its numbers one way."
+            )
+
+
+def _is_number(value: Any) -> bool:
+    return value is not None and any(
+        form.fullmatch(_plain(str(value))) for form in _NUMBERS.values()
+    )
+
+
+def _is_date(value: Any) -> bool:
+    return isinstance(value, datetime.date) or (isinstance(value, str) and looks_like_date(value))
+
+
+def convert(frame: pd.DataFrame, reading: Reading, typed: bool) -> pd.DataFrame:
+    """Give each column its type. If the file has `typed` columns, its text is never a number."""
+    for name in reading.text + reading.dates:
+        column(frame.rename(columns=str.lower).iloc[:0], name, "text= or dates=")
+    missing, found, numeric = {*MISSING, *reading.missing}, dict(frame.items()), {}
+    for name, values in frame.items():
+        asked = name.lower() in reading.text + reading.dates
+        if values.dtype.kind not in "OU" and not asked:
+            codes = pd.to_numeric(
+                pd.Series(reading.missing, dtype=object), errors="coerce"
+            ).dropna()
+            found[name] = (
+                values.mask(values.isin(codes))
+                if len(codes) and values.dtype.kind in "iuf"
+                else values
+            )
+            continue
+        cells = _Cells.read(name, values, missing)
+        present = [value for value in cells.values if value is not None]
+        if name.lower() in reading.dates or (not asked and present and all(map(_is_date, present))):
+            found[name] = read_dates(
+                cells.column(cells.values), reading.dayfirst, reading.earliest_year
+            )
+        elif asked or (typed and cells.texts):
+            found[name] = _to_labels(cells, reading)
+        elif present and all(str(value).lower() in ("true", "false") for value in present):
+            flags = cells.column(
+                [None if v is None else str(v).lower() == "true" for v in cells.values]
+            )
+            found[name] = flags.astype("boolean" if flags.isna().any() else bool)
+        elif (marks := cells.marks()) and not _stays_text(cells, reading):
+            numeric[name] = cells, marks
+        else:
+            if not (marks or reading.has_bands or is_code_column(name)):
+                _doubt_mixture(cells, reading)
+            found[name] = _to_labels(cells, reading)
+    shown = {marks for _, marks in numeric.values() if len(marks) == 1}
+    for name, (cells, marks) in numeric.items():
+        found[name] = _to_numbers(cells, marks, shown, reading)
+    return pd.DataFrame(found, copy=False)

@@ -1,0 +1,1 @@
+"""Our figures in the terms of SAS and GLIM, and theirs checked against ours."""

@@ -1,0 +1,166 @@
+"""Other ways in which a program may have coded the same categories."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._design.formula import Formula
+from .._design.parts import Design
+from .._types import Array
+
+Key = frozenset[tuple[str, str | None]]
+_PART = re.compile(r"(?P<code>.+?)(?:\[(?:[TS]\.)?(?P<level>.*)\])?")
+
+
+def _variable(code: str) -> str:
+    return re.sub(r"^C\(\s*(\w+).*\)$", r"\1", code.strip()).casefold()
+
+
+def key_of(name: str, categories: set[str]) -> Key:
+    """Reduce a term's name, ours or in SAS's form ``job yard``, to its variables and levels."""
+    variable, _, level = name.strip().partition(" ")
+    if level and variable.casefold() in categories:
+        return frozenset([(variable.casefold(), level.strip().casefold())])
+    parts = [_PART.fullmatch(part) for part in re.split(r":(?![^\[(]*[\])])", name)]
+    return frozenset(
+        (_variable(p["code"]), p["level"] and p["level"].casefold()) for p in parts if p
+    )
+
+
+class Choice(NamedTuple):
+    """The level that a variable leaves out, and whether it is coded -1 or 0."""
+
+    omitted: int
+    effect: bool
+
+
+class Recoder:
+    """A design's categories, and its 0/1 columns, which a CLASS statement would treat alike."""
+
+    def __init__(self, design: Design) -> None:
+        self._design, formula, names = design, design.recipe.formula, design.about.names
+        self.levels: dict[Any, list[Any]] = {}
+        self.own: dict[Any, Choice | None] = {}
+        self.titles: dict[Any, str] = {}
+        alone = set(formula.names)
+        if isinstance(formula, Formula):
+            for block in formula.blocks:
+                for at, matrix in zip(block.factors, block.contrasts, strict=True):
+                    if matrix is not None and matrix.shape[0] == matrix.shape[1] + 1:
+                        self.levels[at] = list(formula.factors[at].levels or ())
+                        self.titles[at] = _variable(formula.factors[at].code)
+                        same = [
+                            c
+                            for c in self._choices(at)
+                            if np.array_equal(self._matrix(at, c), matrix)
+                        ]
+                        self.own[at] = next(iter(same), None)
+            used = [at for block in formula.blocks for at in block.factors]
+            alone = {f.code for at, f in enumerate(formula.factors) if used.count(at) == 1}
+        for at, name in enumerate(names[: len(formula.names)]):
+            values = design.sample.exog[:, at]
+            if name in alone and values.min() == 0 and np.isin(values, (0, 1)).all():
+                self.levels[name], self.own[name], self.titles[name] = (
+                    [0, 1],
+                    Choice(0, False),
+                    name,
+                )
+        self.categories = {title.casefold() for title in self.titles.values()}
+
+    def _choices(self, at: Any) -> list[Choice]:
+        return [Choice(*pair) for pair in product(range(len(self.levels[at])), (False, True))]
+
+    def _matrix(self, at: Any, choice: Choice) -> Array:
+        matrix = np.delete(np.eye(len(self.levels[at])), choice.omitted, axis=1)
+        matrix[choice.omitted] = -1.0 * choice.effect
+        return matrix
+
+    def candidates(self, printed: list[Key]) -> Iterator[dict[Any, Choice]]:
+        """Yield recodings: none, one habit for all variables, and each variable by itself."""
+        seen: list[dict[Any, Choice]] = []
+        named = {part for key in printed for part in key}
+        implied = {}
+        for at, levels in self.levels.items():
+            absent = [
+                n
+                for n, level in enumerate(levels)
+                if (self.titles[at], str(level).casefold()) not in named
+            ]
+            implied[at] = absent[-1] if 0 < len(absent) < len(levels) else len(levels) - 1
+        last = {at: len(levels) - 1 for at, levels in self.levels.items()}
+        habits = [
+            {at: Choice(omitted[at], effect) for at in self.levels if every or isinstance(at, int)}
+            for every in (False, True)
+            for omitted in (implied, last, dict.fromkeys(last, 0))
+            for effect in (False, True)
+        ]
+        singly = [{at: choice} for at in self.levels for choice in self._choices(at)]
+        for coding in [{}, *habits, *singly]:
+            if (coding := {at: c for at, c in coding.items() if c != self.own[at]}) not in seen:
+                seen.append(coding)
+                yield coding
+
+    def describe(self, coding: dict[Any, Choice]) -> list[str]:
+        found = []
+        for effect, reason in ((False, "another reference level"), (True, "effect coding")):
+            parts = [
+                f"{self.titles[at]} against {self.levels[at][c.omitted]}"
+                for at, c in coding.items()
+                if c.effect == effect
+            ]
+            found += [f"{reason} ({', '.join(parts)})"] * bool(parts)
+        return found
+
+    def _formula(self, coding: dict[Any, Choice]) -> Any:
+        formula = self._design.recipe.formula
+        if not any(isinstance(at, int) for at in coding):
+            return formula
+        assert isinstance(formula, Formula)
+        blocks = []
+        renamed: dict[str, str] = {}
+        for block in formula.blocks:
+            matrices, parts = (
+                list(block.contrasts),
+                [re.split(r":(?![^\[(]*[\])])", n) for n in block.names],
+            )
+            stride = 1
+            for place, (at, matrix) in enumerate(zip(block.factors, block.contrasts, strict=True)):
+                if at in coding and matrix is not None and matrix.shape[0] > matrix.shape[1]:
+                    matrices[place] = self._matrix(at, coding[at])
+                    kept = [
+                        level for n, level in enumerate(self.levels[at]) if n != coding[at].omitted
+                    ]
+                    for number, part in enumerate(parts):
+                        part[place] = f"{self.titles[at]}[T.{kept[number // stride % len(kept)]}]"
+                stride *= len({part[place] for part in parts})  # The first factor varies fastest.
+            renamed |= dict(zip(block.names, map(":".join, parts), strict=True))
+            blocks.append(replace(block, contrasts=matrices, names=[":".join(p) for p in parts]))
+        return replace(formula, blocks=blocks, names=[renamed[name] for name in formula.names])
+
+    def places(self, coding: dict[Any, Choice]) -> dict[Key, int]:
+        """Give the position of each term that a coding has."""
+        names = self._formula(coding).names
+        names = names + self._design.about.names[len(names) :]
+        found = {key_of(name, set()): at for at, name in enumerate(names)}
+        for name in self.levels:
+            if isinstance(name, str):
+                kept = 1 - coding.get(name, Choice(0, False)).omitted
+                found[frozenset([(name.casefold(), str(kept))])] = names.index(name)
+        return found
+
+    def exog(self, coding: dict[Any, Choice]) -> Array:
+        design, formula = self._design, self._formula(coding)
+        exog = design.sample.exog.copy()
+        if formula is not design.recipe.formula:
+            exog[:, : len(formula.names)] = formula.matrix(design.frame())
+        for name, choice in coding.items():
+            if isinstance(name, str):
+                at = design.about.names.index(name)
+                exog[:, at] = self._matrix(name, choice)[exog[:, at].astype(int), 0]
+        return exog

@@ -1,0 +1,257 @@
+"""Checking a printout, digit by digit."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from decimal import Decimal, InvalidOperation
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._figures import Figures
+from .._inputs import check_alpha, flag
+from .._messages import check_choice, count, show, strict_keywords, suggest
+from .._report import Table
+from .._results.results import ProportionateMortalityResults
+from .codings import Key, Recoder, key_of
+from .figures import OF_TERMS, OVERALL, of_term
+from .variations import Variation, variations
+
+_PROFILE_SLACK = 2e-4
+_PROFILE = "early stopping in the search for profile limits (SAS's are within 0.0002 of the roots)"
+
+
+class _Printed(NamedTuple):
+    """A figure as printed, and the values that would print so."""
+
+    term: str
+    figure: str
+    text: str
+    low: float
+    high: float
+
+    def holds(self, value: float, slack: float = 0.0) -> bool:
+        if np.isnan(self.low):
+            return not np.isfinite(value)
+        return self.low - slack <= value <= self.high + slack
+
+
+def _read_figure(term: str, figure: str, given: Any) -> _Printed:
+    text = str(given).strip().replace("\u2212", "-")
+    if text == ".":
+        return _Printed(term, figure, text, np.nan, np.nan)
+    try:
+        number = Decimal(text.lstrip("<>").strip())
+        half = 0.5 * 10.0 ** int(number.as_tuple().exponent) * (1 + 1e-6)
+    except (InvalidOperation, ValueError, OverflowError):
+        raise ValueError(
+            f"The printed {' '.join([term, figure]).strip()} is {show(given)}. Give it as the text "
+            "that was printed, such as '0.9550', '<.0001' or '.'."
+        ) from None
+    value = float(number)
+    low, high = {"<": (-np.inf, value), ">": (value, np.inf)}.get(
+        text[0], (value - half, value + half)
+    )
+    return _Printed(term, figure, text, low, high)
+
+
+def _read(printed: Any) -> list[_Printed]:
+    found = []
+    for term, figures in printed.items() if isinstance(printed, Mapping) else ():
+        if not isinstance(figures, Mapping):
+            check_choice(term, "The overall figure", list(OVERALL))
+            found.append(_read_figure("", term, figures))
+            continue
+        for figure, text in figures.items():
+            check_choice(figure, f"The figure of {show(term)}", OF_TERMS)
+            found.append(_read_figure(str(term), figure, text))
+    if not found:
+        raise ValueError("printed must hold figures, as in {'exposure': {'estimate': '0.1426'}}.")
+    return found
+
+
+class Comparison(Figures):
+    """A printout beside a fit.
+
+    ``to_frame()`` has ``printed``, ``ours`` and ``agrees`` for each term and figure.
+
+    Attributes
+    ----------
+    agrees : bool
+        Whether every figure agrees to its own number of digits.
+    reasons : list of str
+        If not, the changes that together reproduce the printout; empty if none were found.
+    notes : list of str
+    """
+
+    def __init__(self, frame: pd.DataFrame, reasons: list[str], searched: bool) -> None:
+        self.agrees, self.reasons = bool(frame["agrees"].all()), reasons
+        verdict = f"Every figure agrees to its printed digits ({len(frame)} checked)."
+        if not self.agrees:
+            verdict = f"Differing: {count((~frame['agrees']).sum(), 'figure')} of {len(frame)}."
+        if reasons:
+            verdict += f" The printout is reproduced by: {'; '.join(reasons)}."
+        elif searched and not self.agrees:
+            verdict += (
+                " None of the usual reasons fits. Check the copying, the rows used, the units of "
+                "the covariates, and whether the other program had terms or offsets that this fit "
+                "lacks."
+            )
+        super().__init__("Comparison with a printout", frame, [verdict])
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The same as ``to_frame()``."""
+        return self.to_frame()
+
+    def _tables(self, frame: pd.DataFrame) -> list[Table]:
+        rows = [
+            [
+                " ".join(key).strip(),
+                text,
+                "." if np.isnan(ours) else f"{ours:.10g}",
+                "yes" if same else "NO",
+            ]
+            for key, text, ours, same in frame.itertuples()
+        ]
+        return [Table(rows, ["", "printed", "ours", "agrees"])]
+
+
+class _Search:
+    """Tries variations of a fit against a printout."""
+
+    def __init__(
+        self, result: ProportionateMortalityResults, figures: list[_Printed], alpha: float
+    ) -> None:
+        self.result, self.figures, self.alpha = result, figures, alpha
+        self.recoder = Recoder(result._design) if result._design.data is not None else None
+        categories, names = self.recoder.categories if self.recoder else set(), result._about.names
+        self.keys = {f.term: key_of(f.term, categories) for f in figures if f.term}
+        known = (
+            self.recoder.places({})
+            if self.recoder
+            else {key_of(n, set()): at for at, n in enumerate(names)}
+        )
+        self.own = self.locate(known) | {
+            term: names.index(term) for term in self.keys if term in names
+        }
+        variables = {variable for key in known for variable, _ in key}
+        for term, key in self.keys.items():
+            if term not in self.own and not {variable for variable, _ in key} <= variables & (
+                categories | {v for v, level in key if level is None and len(key) > 1}
+            ):
+                raise ValueError(f"The fit has no term {term!r}. {suggest(term, names)}")
+
+    def locate(self, places: dict[Key, int]) -> dict[str, int]:
+        return {term: places[key] for term, key in self.keys.items() if key in places}
+
+    def value(
+        self, fit: ProportionateMortalityResults, places: dict[str, int], one: _Printed
+    ) -> float:
+        if not one.term:
+            return OVERALL[one.figure](fit)
+        return (
+            of_term(fit, places[one.term], one.figure, self.alpha) if one.term in places else np.nan
+        )
+
+    def _fits(self, variation: Variation, fit: Any, places: dict[str, int], loose: bool) -> bool:
+        assert self.recoder is not None
+        ratios = fit
+        if any(c.effect for c in variation.coding.values()) and any(
+            f.figure[:2] == "or" for f in self.figures
+        ):
+            ratios = variation.against_reference().fit(self.result, self.recoder)
+        for one in sorted(self.figures, key=lambda f: (not f.term, f.figure[:2] == "pl")):
+            slack = _PROFILE_SLACK * (one.figure[:2] == "pl") + loose * 0.01 * (0.1 + abs(one.high))
+            if not any(
+                one.holds(self.value(f, places, one), slack)
+                for f in {fit, ratios if one.figure[:2] == "or" else fit}
+            ):
+                return False
+        return True
+
+    def reasons(self) -> list[str]:
+        assert self.recoder is not None
+        for variation in variations(self.result, self.recoder, list(self.keys.values())):
+            # The figures may have been copied under the other program's names, or under ours.
+            namings = [self.locate(self.recoder.places(variation.coding)), self.own]
+            if not (namings := [places for places in namings if len(places) == len(self.keys)]):
+                continue
+            try:
+                fit = variation.fit(self.result, self.recoder)
+                for places in (p for p in namings if self._fits(variation, fit, p, loose=True)):
+                    for trial in (variation, replace(variation, stopping=True)):
+                        found = fit if trial is variation else trial.fit(self.result, self.recoder)
+                        if self._fits(trial, found, places, loose=False):
+                            limits = [f for f in self.figures if f.figure[:2] == "pl"]
+                            rough = not all(f.holds(self.value(found, places, f)) for f in limits)
+                            return trial.reasons(self.result, self.recoder) + [_PROFILE] * rough
+            except ValueError:  # That set-up cannot be fitted, so nobody printed it.
+                continue
+        return []
+
+
+@strict_keywords
+def compare(
+    result: ProportionateMortalityResults,
+    printed: Mapping[str, Any],
+    *,
+    alpha: float = 0.05,
+    diagnose: bool = True,
+) -> Comparison:
+    """Check another program's figures against a fit, each to its own number of digits.
+
+    Where they differ, it refits with the usual reasons, alone and together, and names those that
+    reproduce the printout: the other response level modelled, another reference level, effect
+    coding, expected against observed information, early stopping, and a missing offset.
+
+    Parameters
+    ----------
+    result : ProportionateMortalityResults
+    printed : dict
+        Text as printed, so that trailing zeros count. For a term (``"job yard"`` will do for
+        ``"C(job)[T.yard]"``), a dict of any of ``estimate``, ``se``, ``z``, ``wald_chisq``, ``p``,
+        ``wald_lower``, ``wald_upper``, ``pl_lower``, ``pl_upper``, ``or``, ``or_lower`` and
+        ``or_upper``. For the whole fit, ``-2logL``, ``-2logL_null``, ``AIC``, ``SC``, ``lr_chisq``,
+        ``score_chisq``, ``wald_chisq``, ``deviance``, ``pearson`` and ``df``.
+    alpha : float
+        Of the printed limits.
+    diagnose : bool
+        False skips the refits, which take long on large data.
+
+    Returns
+    -------
+    Comparison
+        With ``agrees``, ``reasons`` and ``table``.
+
+    Examples
+    --------
+    >>> import pmrlogit as pmr
+    >>> result = pmr.ProportionateMortalityLogit.from_formula(
+    ...     "cause ~ exposure", pmr.datasets.load_nickel(), case="lung", control="other",
+    ...     rates=pmr.datasets.load_england_wales_rates().extend(),
+    ... ).fit()
+    >>> pmr.compare(result, {"exposure": {"estimate": "-0.1426", "se": "0.0267"}}).reasons
+    ['the other response level modelled']
+    """
+    if not isinstance(result, ProportionateMortalityResults):
+        raise ValueError("result must be a fit: model.fit().")
+    check_alpha(alpha)
+    figures = _read(printed)
+    search = _Search(result, figures, alpha)
+    ours = [search.value(result, search.own, one) for one in figures]
+    agrees = [
+        one.holds(value) and one.term in ("", *search.own)
+        for one, value in zip(figures, ours, strict=True)
+    ]
+    index = pd.MultiIndex.from_tuples([one[:2] for one in figures], names=["term", "figure"])
+    frame = pd.DataFrame(
+        {"printed": [one.text for one in figures], "ours": ours, "agrees": agrees}, index
+    )
+    searched = flag(diagnose, "diagnose") and not all(agrees) and search.recoder is not None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Of fits that are only tried.
+        return Comparison(frame, search.reasons() if searched else [], searched)

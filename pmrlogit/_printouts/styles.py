@@ -1,0 +1,158 @@
+"""Summaries with the figures that users of PROC LOGISTIC and of GLIM look for."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import stats
+
+from .._likelihood import diagnosis
+from .._report import Report, Table, number, percent
+from .._results.summary import facts
+from .figures import OVERALL, of_term
+
+if TYPE_CHECKING:
+    from .._results.results import ProportionateMortalityResults
+
+
+def _fixed(value: float, decimals: int) -> str:
+    return "." if np.isnan(value) else f"{value:.{decimals}f}"
+
+
+def _chance(value: float) -> str:
+    return "<.0001" if value < 1e-4 else _fixed(value, 4)
+
+
+def _estimate(result: ProportionateMortalityResults, at: int, text: str) -> str:
+    """Never show a last iterate as an estimate."""
+    state = result._fit.states[at]
+    return state if state in (diagnosis.RISING, diagnosis.FALLING, diagnosis.UNIDENTIFIED) else text
+
+
+def _warnings(result: ProportionateMortalityResults) -> list[str]:
+    return [f"Warning: {note}" for note in result._fit.notes]
+
+
+def as_sas(
+    result: ProportionateMortalityResults,
+    yname: str | None,
+    names: list[str],
+    title: str | None,
+    alpha: float,
+) -> Report:
+    """Lay out the fit statistics, global tests, estimates and odds ratios."""
+    about, null, k = result._about, OVERALL["-2logL_null"](result), result.k_constant
+    criteria = [
+        ["AIC", null + 2 * k, result.aic],
+        ["SC", null + np.log(result.nobs) * k, result.bic],
+        ["-2 Log L", null, OVERALL["-2logL"](result)],
+    ]
+    fit = [[name, *(_fixed(value, 3) for value in values)] for name, *values in criteria]
+    tests = []
+    for name, key in (
+        ("Likelihood Ratio", "lr_chisq"),
+        ("Score", "score_chisq"),
+        ("Wald", "wald_chisq"),
+    ):
+        value, df = OVERALL[key](result), result.df_model
+        tests += [[name, _fixed(value, 4), df, _chance(stats.chi2.sf(value, df))]] * bool(df)
+    goodness = []
+    if not about.matching and about.n_units < result.nobs:
+        for name, value in (("Deviance", result.deviance), ("Pearson", result.pearson_chi2)):
+            goodness.append(
+                [
+                    name,
+                    _fixed(value, 4),
+                    result.df_resid,
+                    _chance(stats.chi2.sf(value, result.df_resid)),
+                ]
+            )
+    estimates, ratios = [], []
+    for at, name in enumerate(names):
+        value, se, wald, p, *odds = (
+            of_term(result, at, figure, alpha)
+            for figure in ("estimate", "se", "wald_chisq", "p", "or", "or_lower", "or_upper")
+        )
+        free = int(np.isnan(result._fit.held[at]))
+        estimates.append(
+            [
+                name,
+                free,
+                _estimate(result, at, number(value)),
+                number(se) or ".",
+                _fixed(wald, 4),
+                _chance(p),
+            ]
+        )
+        if at < about.k_linear and at not in about.constant:
+            ratios.append(
+                [name, *(_fixed(np.nan if result._fit.irregular[at] else v, 3) for v in odds)]
+            )
+    test_header = ["Chi-Square", "DF", "Pr > ChiSq"]
+    tables = [
+        Table(facts(result, yname)),
+        Table(
+            goodness, ["Criterion", *test_header], "Deviance and Pearson Goodness-of-Fit Statistics"
+        ),
+        Table(
+            fit,
+            ["Criterion", "Intercept Only" if k else "Without Covariates", "With Covariates"],
+            "Model Fit Statistics",
+        ),
+        Table(tests, ["Test", *test_header], "Testing Global Null Hypothesis: BETA=0"),
+        Table(
+            estimates,
+            ["Parameter", "DF", "Estimate", "Standard Error", "Wald Chi-Square", "Pr > ChiSq"],
+            "Analysis of Maximum Likelihood Estimates",
+        ),
+        Table(
+            ratios,
+            ["Effect", "Point Estimate", f"{percent(alpha)} Wald Lower", "Upper"],
+            "Odds Ratio Estimates",
+        ),
+    ]
+    notes = [*_warnings(result), "The probability modelled is that of being a case."]
+    if result._fit.method != "sas":
+        notes.append("SAS stops short of the maximum: fit(method='sas') gives its last digits.")
+    if result._fit.firth:
+        notes.append("The fit statistics are without Firth's penalty; the likelihood ratio has it.")
+    if about.k_linear < len(names):
+        notes.append("Wald figures mislead for risk parameters: see summary() for profile limits.")
+    return Report(title or "Proportionate mortality logit, in the terms of SAS", tables, notes)
+
+
+def as_glim(
+    result: ProportionateMortalityResults,
+    yname: str | None,
+    names: list[str],
+    title: str | None,
+    alpha: float,
+) -> Report:
+    """Lay out the scaled deviance and the estimates."""
+    figures = [
+        ("scaled deviance", number(result.deviance)),
+        ("d.f.", str(result.df_resid)),
+        ("Pearson chi-square", number(result.pearson_chi2)),
+        ("scale parameter", "1.000"),
+    ]
+    estimates = [
+        [name, _estimate(result, at, f"{value:#.4g}"), "." if np.isnan(se) else f"{se:#.4g}"]
+        for at, (name, value, se) in enumerate(
+            zip(names, result._fit.params, result._bse, strict=True)
+        )
+    ]
+    tables = [
+        Table(facts(result, yname) + figures),
+        Table(estimates, ["parameter", "estimate", "s.e."]),
+    ]
+    meaning = (
+        "Each row of the data is a unit: group the rows as the GLIM job did to get its deviance."
+    )
+    if result._about.matching:
+        meaning = "The deviance is from the conditional likelihood, which GLIM has no command for."
+    return Report(
+        title or "Proportionate mortality logit, in the terms of GLIM",
+        tables,
+        [*_warnings(result), meaning],
+    )
