@@ -7,11 +7,13 @@ import statistics
 import subprocess
 import tempfile
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+from joblib import Parallel, delayed
 
 R_TIMER = """
 suppressMessages(library({package}))
@@ -81,6 +83,32 @@ def in_r(package, call, frame, repeats=3):
         return json.loads(done.stdout)
     except ValueError:
         return {"problem": f"failed ({' '.join((done.stderr or 'no estimates').split())[:80]})"}
+
+
+def replicate(study, times, *arguments):
+    """Run ``study(rng, *arguments)`` on every core, or on joblib's backend, with fixed seeds."""
+
+    def some(first):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # The studies count their own failures.
+            seeds = range(first, min(first + 50, times))
+            return [study(np.random.default_rng([2026, seed]), *arguments) for seed in seeds]
+
+    parts = Parallel(n_jobs=-1)(delayed(some)(first) for first in range(0, times, 50))
+    return [found for part in parts for found in part]
+
+
+def sample_deaths(rng, pool, weights, cases, controls):
+    """Draw controls evenly from a pool of people, and cases in proportion to `weights`."""
+    picks = np.append(
+        rng.choice(len(pool), cases, p=weights / weights.sum()), rng.choice(len(pool), controls)
+    )
+    return pool.iloc[picks].reset_index(drop=True).assign(y=np.repeat([1, 0], [cases, controls]))
+
+
+def coverage(lower, upper, truth):
+    """Give the percentage of all intervals that hold the truth; one that is NaN does not."""
+    return 100 * np.mean((np.asarray(lower) <= truth) & (truth <= np.asarray(upper)))
 
 
 def print_row(*cells):

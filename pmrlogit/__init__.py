@@ -1,6 +1,6 @@
 """Exposure effects from deaths alone, after Robins & Blevins (1987)."""
 
-from . import cohort, datasets, measures
+from . import cohort, datasets, measures, plots
 from ._attribution.contrast import Contrast
 from ._attribution.hazards import Hazards
 from ._files.rates import read_icd_map, read_rates
@@ -34,6 +34,7 @@ __all__ = [
     "datasets",
     "load",
     "measures",
+    "plots",
     "read_icd_map",
     "read_rates",
     "read_table",

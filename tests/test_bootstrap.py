@@ -1,6 +1,8 @@
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
@@ -59,3 +61,19 @@ def test_studies_fitted_side_by_side_get_the_solvers_estimates(monkeypatch):
     together = result.bootstrap(40, 0, progress=False).params
     monkeypatch.setattr("pmrlogit._results.bootstrap.suits_batch", lambda problem: False)
     assert_allclose(together, result.bootstrap(40, 0, progress=False).params, rtol=1e-11)
+
+
+def test_a_dask_cluster_gives_the_same_draws():
+    result = nickel("cause ~ 1", risk=pmr.AdditiveExcess("exposure")).fit()
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with (
+        LocalCluster(
+            n_workers=2, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **options
+        ) as cluster,
+        Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        remote = result.bootstrap(8, rng=3, n_jobs=-1, progress=False)
+        assert cluster.scheduler.n_tasks > 0
+    local = result.bootstrap(8, rng=3, progress=False)
+    pd.testing.assert_frame_equal(remote.params, local.params, check_exact=True)

@@ -93,6 +93,7 @@ class Contrast:
         self._assumptions: list[str] = []
         self._alternatives: Callable[[float], Alternatives] | None = None
         self._method = ""
+        self._smr: float | None = None
 
     @property
     def exposed(self) -> Hazards:

@@ -124,6 +124,7 @@ def person_contrast(
         contrast._method = f"percentiles over {_DRAWS} normal draws of ln RR over age"
     else:
         contrast._method = "the range over the Wald interval of ln RR"
+    contrast._smr = smr
     contrast._assumptions = [
         f"Assumed, as deaths alone give no absolute rate: baseline_smr = {smr:g} times the table's "
         f"rate of {listing(disease)} among the unexposed, and other_smr = {other_smr:g} times its "

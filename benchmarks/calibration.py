@@ -1,0 +1,90 @@
+"""Bias, coverage and failures of the default intervals, at the sizes of Robins & Blevins' tables.
+
+    python -m benchmarks.calibration [STUDIES]
+
+Each simulated study samples its cases and controls from one made-up population. Every study
+counts towards coverage: a limit that was not found is a miss. Bias is that of the median, as some
+estimates are infinite.
+"""
+
+import sys
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from scipy.special import betainc
+
+import pmrlogit as pmr
+from benchmarks.common import coverage, print_header, print_row, replicate, sample_deaths
+
+Model = pmr.ProportionateMortalityLogit
+RATES = pmr.datasets.load_england_wales_rates()
+SIZES = [(30, 60), (43, 215), (142, 710)]
+TRUTH = {
+    "log-linear": {"dose": 0.04},
+    "additive excess": {"err[dose]": 0.1},
+    "multistage": {"stages": 5.0, "potency": 3.0},
+    "matched": {"dose": 0.04},
+}
+
+
+@cache
+def population(size=20_000):
+    rng = np.random.default_rng(0)
+    people = pd.DataFrame({"id": range(size), "age": rng.uniform(45, 80, size)})
+    people["year"] = rng.uniform(1950, 1980, size)
+    start, level = rng.uniform(18, 40, size), rng.gamma(2, 0.5, size) * (rng.random(size) < 0.7)
+    stop = np.minimum(start + rng.uniform(1, 30, size), people["age"])
+    people["dose"] = level * (stop - start)
+    people["ln_rr"] = RATES.log_ratio(people, "lung", "other")
+    people["off"] = -np.log(RATES.lookup(people)["other"])
+    staged = level * (betainc(2, 3, stop / people["age"]) - betainc(2, 3, start / people["age"]))
+    spells = pd.DataFrame({"id": people["id"], "start": start, "stop": stop, "intensity": level})
+    odds = {
+        "log-linear": np.exp(people["ln_rr"] + 0.04 * people["dose"]),
+        "additive excess": np.exp(people["ln_rr"]) * (1 + 0.1 * people["dose"]),
+        "multistage": np.exp(people["off"]) * people["age"] ** 4 * (1 + 3 * staged),
+    }
+    return people, pmr.ExposureHistory(spells), odds | {"matched": odds["log-linear"]}
+
+
+def study(rng, kind, cases, controls):
+    people, history, odds = population()
+    deaths = sample_deaths(rng, people, odds[kind].to_numpy(), cases, controls)
+    formula, options, fixed = {
+        "log-linear": ("y ~ dose", {"offset": "ln_rr"}, None),
+        "additive excess": ("y ~ 1", {"offset": "ln_rr", "risk": pmr.AdditiveExcess("dose")}, None),
+        "multistage": (
+            "y ~ 1",
+            {"offset": "off", "risk": pmr.Multistage(history)},
+            {"affected_stage": 2},
+        ),
+        "matched": ("y ~ dose", {"strata": {"age": 5, "year": 5}}, None),
+    }[kind]
+    result, names = (
+        Model.from_formula(formula, deaths, **options).fit(fixed=fixed),
+        list(TRUTH[kind]),
+    )
+    limits = [result.conf_int(cols=names, method=method) for method in ("wald", "profile")]
+    return np.column_stack([result.params[names], *limits, [result.converged] * len(names)])
+
+
+if __name__ == "__main__":
+    times = int(sys.argv[1]) if sys.argv[1:] else 2000
+    print(f"{times:,} studies a row; the default interval is in bold.")
+    print_header(
+        "model", "parameter", "cases:controls", "median bias", "Wald covers", "profile covers",
+        "no ordinary maximum", "limit not found",
+    )  # fmt: skip
+    for kind, truths in TRUTH.items():
+        for size in SIZES:
+            found = np.array(replicate(study, times, kind, *size))
+            for at, (name, truth) in enumerate(truths.items()):
+                estimate, *limits, converged = found[:, at].T
+                covers = [f"{coverage(*pair, truth):.1f}%" for pair in (limits[:2], limits[2:])]
+                covers[name != "dose"] = f"**{covers[name != 'dose']}**"
+                print_row(
+                    kind, f"`{name}` = {truth:g}", "{}:{}".format(*size),
+                    f"{np.median(estimate) / truth - 1:+.1%}", *covers, int((converged == 0).sum()),
+                    int(np.isnan(limits[2:]).any(axis=0).sum()),
+                )  # fmt: skip

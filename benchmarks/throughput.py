@@ -1,0 +1,92 @@
+"""Timings of the work around a fit: bounds, person-years and reading files.
+
+python -m benchmarks.throughput
+"""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import pmrlogit as pmr
+from benchmarks.common import in_python, median_time, print_header, print_row, verdict
+
+RATES = pmr.datasets.load_england_wales_rates().extend()
+
+
+def bounds():
+    base = pmr.Hazards.from_rates(RATES, "lung", birth_year=1900, start_age=20)
+    contrast = pmr.Contrast(pmr.Hazards(base.breaks, 3 * base.disease, 1.2 * base.other), base)
+    ages, ranked = np.random.default_rng(0).uniform(21, 100, 100_000), "rank-preserving"
+    for name, work in {
+        "bounds on the probability of causation": lambda: contrast.probability_of_causation(ages),
+        "bounds on the etiologic fraction": lambda: contrast.etiologic_fraction(ages),
+        "years of life lost": lambda: contrast.years_of_life_lost(ages, "disease", ranked, ranked),
+        "the same, with a function for quality": lambda: contrast.years_of_life_lost(
+            ages, "disease", ranked, ranked, quality=lambda age: np.exp(-0.03 * age)
+        ),
+    }.items():
+        seconds = median_time(work)[0]
+        print_row(f"100,000 ages: {name}", f"{seconds:.3f} s", f"under 1 s: {verdict(seconds < 1)}")
+
+
+def splitting(size):
+    rng = np.random.default_rng(0)
+    workers, history = pmr.cohort.simulate_workers(size, rng=rng)
+    workers["age"] = workers["age_entry"] + rng.uniform(10, 50, size)
+    workers["year"] = workers["birth_year"] + workers["age"]
+    workers["cause"] = rng.choice(np.array(["lung", "other", None]), size)
+    doses = {"history": history, "dose_breaks": [0, 1, 5, 10, 20], "lag": 5}
+    return lambda: pmr.cohort.person_years(workers, RATES, **doses)["person_years"].sum()
+
+
+def person_years():
+    one, ten = (in_python(splitting, size, repeats=3) for size in (100_000, 1_000_000))
+    met, ratio = (
+        verdict(one["seconds"] < 5 and one["memory"] < 2000),
+        ten["seconds"] / one["seconds"],
+    )
+    cost = [f"{run['seconds']:.2f} s, {run['memory']:,.0f} MB" for run in (one, ten)]
+    print_row(
+        "100,000 workers split by age, period and dose", cost[0], f"under 5 s and 2 GB: {met}"
+    )
+    print_row(
+        "1,000,000 workers",
+        f"{cost[1]}; {ratio:.1f} times",
+        f"at most 12 times: {verdict(ratio <= 12)}",
+    )
+
+
+def reading(size=1_000_000):
+    rng = np.random.default_rng(0)
+    deaths = pmr.datasets.load_nickel().sample(size, replace=True, random_state=rng)
+    deaths = deaths.assign(id=range(size), exposure=rng.exponential(3, size)).round(4)
+    dates = pd.Timestamp("1940-01-01") + pd.to_timedelta(rng.integers(15_000, size=size), "D")
+    files = {
+        "plain": (deaths, {}),
+        "with ICD text and dates": (
+            deaths.assign(icd=deaths["icd"].map("{:04}".format), died=dates),
+            {},
+        ),
+        "semicolons and decimal commas": (deaths, {"sep": ";", "decimal": ","}),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "deaths.csv"
+        for name, (frame, options) in files.items():
+            frame.to_csv(path, index=False, **options)
+            ours, found = median_time(lambda: pmr.read_table(path), 3)
+            theirs, expected = median_time(lambda options=options: pd.read_csv(path, **options), 3)
+            assert np.allclose(found["exposure"], expected["exposure"], 1e-14, 0)
+            cost = f"{ours:.2f} s; {ours / theirs:.2f} times `read_csv`"
+            print_row(
+                f"a CSV of 1,000,000 deaths, {name}",
+                cost,
+                f"at most 2 times: {verdict(ours <= 2 * theirs)}",
+            )
+
+
+if __name__ == "__main__":
+    print_header("work", "cost", "target")
+    for part in (bounds, person_years, reading):
+        part()

@@ -1,0 +1,221 @@
+"""Plots of fits and of the deaths behind them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._inputs import as_frame, column, finite_column, numbers, real
+from .._messages import check_choice, strict_keywords
+from .._rates.table import RateTable
+from .._report import percent
+from .._results.intervals import normal_cutoff
+from .._results.results import ProportionateMortalityResults
+from .._sensitivity.table import Sensitivity
+from ..cohort import mortality_odds_ratio
+from ._axes import GUIDE, LINE, POINTS, axes, check_type, log_scale, plain
+from ._categories import band_estimates
+
+
+def _points(ax: Any, x: Any, table: pd.DataFrame, label: str) -> None:
+    """Draw estimates with their limits. A limit that does not exist runs off the axes."""
+    shown = table.where((table > 0) & np.isfinite(table))
+    for name in ("lower", "upper"):
+        ax.plot(x, shown[name], "_", color=POINTS)
+    ax.plot(x, shown["estimate"], "o", color=POINTS, label=label)
+    log_scale(ax)
+    low, high = ax.get_ylim()
+    ax.vlines(x, table["lower"].clip(lower=low), table["upper"].clip(upper=high), color=POINTS)
+    if (none := (table["lower"] == 0).to_numpy()).any():
+        floor = np.full(none.sum(), low)
+        ax.plot(np.asarray(x)[none], floor, "v", color=POINTS, clip_on=False, label="No cases")
+    ax.set_ylim(low, high)
+    ax.legend(frameon=False, fontsize="small")
+
+
+@strict_keywords
+def dose_response(
+    result: ProportionateMortalityResults,
+    dose: str,
+    *,
+    unexposed: float = 0,
+    at: dict[str, Any] | None = None,
+    breaks: Any = None,
+    alpha: float = 0.05,
+    ax: Any = None,
+) -> Any:
+    """Plot the fitted relative risk with its band, and an estimate for each band of dose.
+
+    Parameters
+    ----------
+    result : ProportionateMortalityResults
+    dose : str
+        A column that the model uses.
+    unexposed : float
+        Its reference value.
+    at : dict, optional
+        Values of other columns on which the curve depends, such as modifiers.
+    breaks : array_like, optional
+        Where the bands of dose start, after the first. By default the unexposed are one band,
+        and the exposed cases' quartiles make four more. Their limits are profile.
+    alpha : float
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    check_type(result, ProportionateMortalityResults, "fit()")
+    reference = {dose: real(unexposed, "unexposed")}
+    doses = finite_column(result._design.frame(), dose, "the dose")
+    grid = np.linspace(min(doses.min(), unexposed), doses.max(), 200)
+    try:
+        curve = result.relative_risk(pd.DataFrame({**(at or {}), dose: grid}), reference, alpha)
+    except ValueError as error:
+        raise ValueError(f"{error} Give any other column that the curve needs in at=.") from None
+    bands = band_estimates(result, doses, reference, breaks, alpha)
+    where = "".join(f", {name} = {value}" for name, value in (at or {}).items())
+    ax = axes(ax, dose, "Relative risk")
+    ax.axhline(1, color=GUIDE, linewidth=0.8)
+    ax.plot(grid, curve["estimate"], color=LINE, label=plain(f"Fitted{where}"))
+    band = f"{percent(alpha)} {curve.attrs['method'].replace('wald', 'Wald')} limits"
+    ax.fill_between(grid, curve["lower"], curve["upper"], color=LINE, alpha=0.15, lw=0, label=band)
+    _points(ax, bands.index, bands, "Bands of dose, at their means")
+    return ax
+
+
+@strict_keywords
+def forest(
+    analyses: Sensitivity, term: str | None = None, *, alpha: float = 0.05, ax: Any = None
+) -> Any:
+    """Plot one term's estimate and limits in each analysis of a sensitivity table.
+
+    Parameters
+    ----------
+    analyses : Sensitivity
+    term : str, optional
+        By default, the first exposure.
+    alpha : float
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    check_type(analyses, Sensitivity, "sensitivity()")
+    frame = analyses.to_frame(alpha)
+    term = next(iter(analyses._exposures), None) if term is None else term
+    check_choice(term, "term", list(frame.index.unique("term")))
+    table = frame.xs(term, level="term").reindex(frame.index.unique("analysis"))
+    ax, places = (
+        axes(ax, f"Coefficient of {term}, with {percent(alpha)} limits", ""),
+        np.arange(len(table)),
+    )
+    figures = table[["estimate", "lower", "upper"]].astype(float)
+    finite = figures.where(np.isfinite(figures))
+    ax.axvline(0, color=GUIDE, linewidth=0.8)
+    ax.plot(finite[["lower", "upper"]], places, "|", color=LINE)
+    ax.plot(finite["estimate"], places, "s", color=LINE)
+    low, high = ax.get_xlim()
+    ax.hlines(
+        places, figures["lower"].clip(lower=low), figures["upper"].clip(upper=high), color=LINE
+    )
+    states = table["status"].fillna("no such term").str.partition(":")[0]
+    labels = [
+        name if state == "estimated" else f"{name} ({state})" for name, state in states.items()
+    ]
+    ax.set_yticks(places, [plain(label) for label in labels])
+    ax.set(xlim=(low, high), ylim=(len(table) - 0.5, -0.5))
+    return ax
+
+
+@strict_keywords
+def profile(
+    result: ProportionateMortalityResults, param: str, *, alpha: float = 0.05, ax: Any = None
+) -> Any:
+    """Plot a profile likelihood beside the parabola that Wald limits assume.
+
+    Parameters
+    ----------
+    result : ProportionateMortalityResults
+    param : str
+    alpha : float
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    check_type(result, ProportionateMortalityResults, "fit()")
+    curve, cutoff, (at,) = (
+        result.profile(param),
+        normal_cutoff(alpha) ** 2,
+        result._positions(param),
+    )
+    ax = axes(ax, result._about.names[at], "Likelihood-ratio statistic")
+    ax.plot(curve["value"], curve["statistic"], color=LINE, label="Profile")
+    estimate, se = result._fit.params[at], result._bse[at]
+    if np.isfinite(se):
+        z = np.linspace(-1, 1, 101) * np.sqrt(2 * cutoff)
+        ax.plot(estimate + se * z, z**2, "--", color=POINTS, label="Wald approximation")
+    ax.axhline(cutoff, color=GUIDE, linewidth=0.8)
+    limits = [limit for limit, _ in result._limits(at, alpha)]
+    label = f"{percent(alpha)} limits: {limits[0]:.3g} to {limits[1]:.3g}"
+    ax.plot(limits, [cutoff] * 2, "o", color=LINE, label=label)
+    ax.set_ylim(0, 2 * cutoff)
+    ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize="small")
+    return ax
+
+
+@strict_keywords
+def mortality_odds(
+    data: pd.DataFrame,
+    rates: RateTable,
+    *,
+    case: Any,
+    control: Any,
+    width: float = 10,
+    alpha: float = 0.05,
+    age: str = "age",
+    year: str = "year",
+    cause: str = "cause",
+    ax: Any = None,
+) -> Any:
+    """Plot the cohort's odds of the case cause by age, against the reference population's.
+
+    With constant healthy worker effects, and exposure unrelated to age, the two are parallel.
+
+    Parameters
+    ----------
+    data, rates, case, control, alpha, age, year, cause
+        As for `pmrlogit.cohort.mortality_odds_ratio`.
+    width : float
+        Of the bands of age. One without control deaths has no odds, and is not drawn.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    data, width = as_frame(data), real(width, "width", above=0)
+    middles = (numbers(column(data, age, "age="), f"Column {age!r}") // width + 0.5) * width
+    names = {"age": age, "year": year, "cause": cause}
+    table = mortality_odds_ratio(
+        data, rates, case=case, control=control, by=middles, alpha=alpha, **names
+    )
+    ratio, table = table["estimate"].iloc[-1], table.iloc[:-1].query("controls > 0")
+    ages, odds = table.index.to_numpy(float), table["expected"] / table["controls"]
+    ax = axes(ax, "Age at death", "Cases for each control death")
+    ax.plot(ages, odds, "s-", color=LINE, label="Reference population")
+    ax.plot(
+        ages,
+        odds * ratio,
+        "--",
+        color=GUIDE,
+        label=f"The same times the overall ratio, {ratio:.3g}",
+    )
+    found = table[["estimate", "lower", "upper"]].mul(odds, axis=0)
+    _points(ax, ages, found, f"Cohort, with {percent(alpha)} limits")
+    return ax
