@@ -31,7 +31,10 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
     add("--case", action="append", metavar="CAUSE", help="repeat it for several causes")
     add("--control", action="append", metavar="CAUSE", help="repeat it for several causes")
     add("--age", default="age", metavar="COLUMN", help="the age at death (default: age)")
-    add("--year", default="year", metavar="COLUMN", help="the year of death (default: year)")
+    add(
+        "--year", default="year", metavar="COLUMN", help="the year or date of death (default: year)"
+    )
+    add("--birth", metavar="COLUMN", help="the date of birth, to compute the age from")
     add("--ln-rr", choices=["fixed", "free"], help="the coefficient of ln RR (default: fixed)")
     add("--strata", metavar="COLUMNS", help="match on columns or bands, as in age:5,year:5,sex")
     add("--excess", metavar="TERMS", help="dose terms with an additive excess relative risk")

@@ -14,11 +14,13 @@ from scipy import special
 
 from ._files.rates import read_rates
 from ._files.tables import read_table
+from ._inputs import column
 from ._model import ProportionateMortalityLogit
 from ._rates.table import RateTable
 from ._report import spreadsheet_text
 from ._risk.additive import AdditiveExcess
 from ._sensitivity.run import sensitivity
+from .cohort import age_at, decimal_year
 
 
 def _spelled(word: Any, choices: Any) -> Any:
@@ -102,6 +104,14 @@ def _model_options(options: Namespace) -> dict[str, Any]:
         given = getattr(options, role)
         found[role] = given and [_spelled(cause, known or labels) for cause in given]
     found |= {name: _spelled(getattr(options, name), data.columns) for name in ("age", "year")}
+    if options.birth:
+        dates = (
+            column(data, _spelled(name, data.columns), "--birth")
+            for name in (options.birth, options.year)
+        )
+        data[found["age"]] = age_at(*dates)
+    if found["year"] in data and (options.birth or data[found["year"]].dtype.kind == "M"):
+        data[found["year"]] = decimal_year(data[found["year"]])
     chosen = {
         "ln_rr": options.ln_rr,
         "risk": options.excess and AdditiveExcess(options.excess),

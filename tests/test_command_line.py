@@ -129,6 +129,15 @@ def test_matching_an_excess_and_the_sensitivity_table(fit, tmp_path):
     assert matched["estimate"].item() == pytest.approx(0.06535412, 1e-6)
 
 
+def test_age_and_year_from_dates(fit, tmp_path):
+    # Mid-year dates keep every death in its age band and period.
+    years = {"dob": NICKEL["year"] // 1 - NICKEL["age"] // 1, "died": NICKEL["year"] // 1}
+    dates = {name: values.map("02JUL{:.0f}".format) for name, values in years.items()}
+    NICKEL[["cause", "exposure"]].assign(**dates).to_csv(tmp_path / "deaths.csv", index=False)
+    output = fit("--extend", "--birth", "DOB", "--year", "died", "--format", "json")[1]
+    assert json.loads(output)["estimates"][1]["estimate"] == pytest.approx(0.14264038, 1e-6)
+
+
 def test_labels_are_neither_evaluated_nor_formulas(fit, tmp_path):
     label = "=1+__import__('os')._exit(9)"
     NICKEL.assign(job=np.where(NICKEL.index % 2, label, "-a")).to_csv(tmp_path / "deaths.csv")
