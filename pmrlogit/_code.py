@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import io
 from dataclasses import dataclass
+from functools import partial
+from types import FunctionType
 from typing import Any, NoReturn
 
 import cloudpickle
@@ -54,3 +56,13 @@ def without_records(value: Any, name: str) -> Any:
     if inspector.found_records:
         return Lost(f"The model's {name!r} referred to a table, and was removed with the data.")
     return value
+
+
+def frozen(value: Any) -> Any:
+    """Copy a function with the variables that it reads, lest a later change alter a fit."""
+    if not isinstance(value, (FunctionType, partial)):
+        return value
+    try:
+        return cloudpickle.loads(cloudpickle.dumps(value))
+    except Exception:  # It refers to something that cannot be copied, such as an open file.
+        return value

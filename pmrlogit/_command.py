@@ -11,13 +11,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import special
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ._files.rates import read_rates
 from ._files.tables import read_table
 from ._inputs import column
+from ._messages import warn
 from ._model import ProportionateMortalityLogit
 from ._rates.table import RateTable
 from ._report import spreadsheet_text
+from ._results.summary import describe_dropped
 from ._risk.additive import AdditiveExcess
 from ._sensitivity.run import sensitivity
 from .cohort import age_at, decimal_year
@@ -39,12 +42,23 @@ def _pair(text: str, flag: str) -> tuple[str, str]:
     return name.strip(), value.strip()
 
 
-def _read_rates(options: Namespace) -> RateTable:
+def _read_rates(options: Namespace, data: pd.DataFrame) -> RateTable:
     # Only ratios of rates enter a fit, so their unit does not matter.
-    rates = read_rates(options.rates, per=1, encoding=options.encoding, decimal=options.decimal)
+    reading = {"sheet": options.rates_sheet, "decimal": options.rates_decimal}
+    try:
+        rates = read_rates(options.rates, per=1, encoding=options.encoding, **reading)
+    except ValueError as error:
+        raise ValueError(re.sub("(sheet|decimal)=", r"--rates-\1 ", str(error))) from error
     for name, level in (_pair(text, "--select") for text in options.select):
-        levels = [level for group in rates._grid.groups for level in group]
-        rates = rates.select(**{_spelled(name, rates._grid.by): _spelled(level, levels)})
+        name = _spelled(name, rates._grid.by)
+        level = _spelled(level, [level for group in rates._grid.groups for level in group])
+        rates = rates.select(**{name: level})
+        if name in data and data[name].nunique() > 1:
+            warn(
+                f"Every death is given the rates of {name} {level!r}, but the column "
+                f"{name!r} has other values too.",
+                ValueWarning,
+            )
     for name, parts in (_pair(text, "--combine") for text in options.combine):
         rates = rates.combine(
             **{name: [_spelled(p.strip(), rates.causes) for p in parts.split("+")]}
@@ -75,12 +89,16 @@ def _model_options(options: Namespace) -> dict[str, Any]:
         "sep",
         "encoding",
         "decimal",
-        "missing",
         "text",
         "dayfirst",
         "earliest_year",
     )
-    data = read_table(options.deaths, **{name: getattr(options, name) for name in names})
+    missing: dict[str | None, list[str]] = {}
+    for name, _, code in (text.rpartition("=") for text in options.missing):
+        missing.setdefault(name or None, []).append(code)
+    data = read_table(
+        options.deaths, missing=missing, **{name: getattr(options, name) for name in names}
+    )
     data.index += 1  # Errors then count the rows as their owner does.
     words = re.findall(
         r"""Q\(["'](.+?)["']\)|(\w+)(?![\w.(])""", f"{options.formula} {options.excess or ''}"
@@ -88,7 +106,7 @@ def _model_options(options: Namespace) -> dict[str, Any]:
     for word in map("".join, words):
         if word not in data and word.lower() in data:
             data[word] = data[word.lower()]
-    rates = _read_rates(options) if options.rates else None
+    rates = _read_rates(options, data) if options.rates else None
     if rates is None and (
         options.sensitivity or options.extend or options.select or options.combine or options.rest
     ):
@@ -149,6 +167,11 @@ def _write(
     return str(cells.to_csv(index=False, lineterminator="\n"))
 
 
+def _report_dropped(options: Namespace, result: Any) -> None:
+    if options.format == "csv" and result.dropped:  # The other formats have a place for this.
+        warn(f"Rows dropped: {describe_dropped(result.dropped)}.", ValueWarning)
+
+
 def run_fit(options: Namespace, caught: list[warnings.WarningMessage]) -> str:
     """Fit what the options ask for, and write it out with the warnings `caught` meanwhile."""
     if options.sensitivity and (options.strata or options.ln_rr or options.style):
@@ -156,11 +179,14 @@ def run_fit(options: Namespace, caught: list[warnings.WarningMessage]) -> str:
             "--sensitivity has its own analyses and layout: "
             "leave out --strata, --ln-rr and --style."
         )
+    if options.style and options.format != "text":
+        raise ValueError("--style is a layout of the text. Leave out --format.")
     model = _model_options(options)
     if options.sensitivity:
         found = sensitivity(**model)
         if options.format == "text":
             return repr(found)
+        _report_dropped(options, next(iter(found.fits.values())))
         tests = found.healthy_worker
         more = {
             "healthy_worker": None if tests is None else tests.rename_axis("test"),
@@ -172,6 +198,7 @@ def run_fit(options: Namespace, caught: list[warnings.WarningMessage]) -> str:
     result = ProportionateMortalityLogit.from_formula(**model).fit(method=method)
     if options.format == "text":
         return result.summary(style=options.style).as_text()
+    _report_dropped(options, result)
     table = pd.DataFrame(result._lines(0.05, None), pd.Index(result._about.names, name="term"))
     table.insert(3, "p", 2 * special.ndtr(-table["z"].abs()))
     table = table.rename(columns={"method": "limits"}).assign(

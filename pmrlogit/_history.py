@@ -10,9 +10,8 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ._inputs import as_frame, check_not_negative, column, finite_column, numbers, real
 from ._messages import count, listing, rows, show, strict_keywords, warn
+from ._rates.grid import OLDEST
 from ._types import Array
-
-_OLDEST = 150  # Beyond this an "age" is a calendar year.
 
 
 class Spells(NamedTuple):
@@ -96,7 +95,7 @@ class ExposureHistory:
             (workers < 0, f"Column {show(id)} is missing"),
             (np.isnan(stops), f"Column {show(stop)} is missing (inf means still exposed)"),
             (stops < starts, f"Spells end before they start ({show(stop)} < {show(start)})"),
-            (starts > _OLDEST, f"Column {show(start)} must hold ages, but is above {_OLDEST}"),
+            (starts > OLDEST, f"Column {show(start)} must hold ages, but is above {OLDEST}"),
         ):
             if bad.any():
                 raise ValueError(f"{problem} in {rows(frame.index, bad)}. Correct these spells.")

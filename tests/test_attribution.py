@@ -214,3 +214,19 @@ def test_an_exposure_history_in_three_forms():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_rounding_does_not_make_the_unexposed_exposed():
+    deaths, spells = simulated_histories(1, 800)
+    staged = Model.from_formula("y ~ 1", deaths, risk=pmr.Multistage(spells)).fit(
+        fixed={"affected_stage": 2}
+    )
+    exposed = spells.cumulative(deaths) > 0
+    found = staged.attributable_fraction(among="exposed").to_frame()
+    assert found["cases"].item() == deaths["y"][exposed].sum()
+    assert staged.causation_bounds()["upper_bound"].tolist() == exposed.tolist()
+    with pytest.warns(UserWarning, match="unexposed at every age"):
+        nobody = staged.contrast({"id": -1}, **LIFE, case="lung")
+    assert nobody.probability_of_causation(60).upper_bound == 0
+    later = RESULT.contrast(pd.DataFrame({"age": [20, 40], "exposure": [0, 5]}), NONE, **LIFE)
+    assert not later.probability_of_causation(39).to_frame().to_numpy().any()

@@ -136,3 +136,42 @@ def test_a_control_cause_with_no_deaths_still_counts_in_the_rates():
     offset = nickel(data=deaths, control=["other", "nasal"]).offset
     rates = RATES.lookup(deaths)
     assert_allclose(offset, np.log(rates["lung"] / (rates["other"] + rates["nasal"])))
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("cause ~ I(icd^2)", "not a power"),
+        ("cause ~ exposure + exposure**2", r"I\(exposure \*\* 2\)"),
+        ("cause ~ exposure - offset(age)", r"offset\(-x\)"),
+    ],
+)
+def test_formulas_that_would_mean_something_else(formula, message):
+    with pytest.raises(ValueError, match=message):
+        nickel(formula)
+
+
+def test_ages_and_years_in_other_units():
+    workers = pmr.datasets.load_nickel()
+    for name, values in (("age", workers["age"] * 12), ("year", workers["year"] - 1900)):
+        with pytest.raises(ValueError, match=f"Column '{name}' is not a"):
+            nickel(data=workers.assign(**{name: values}))
+    numbered = RATES.to_frame().assign(age=lambda table: table["age"] / 5)
+    with pytest.raises(ValueError, match="numbers its bands"):
+        nickel(rates=pmr.RateTable(numbered).extend())
+    assert "extended for 9 rows" in nickel().fit().summary().as_text()
+
+
+def test_changing_a_variable_later_does_not_change_a_fit():
+    cut = 1
+
+    def high(values):
+        return 1.0 * (values > cut)
+
+    custom = pmr.CustomRisk(lambda p, d: np.exp(p["b"] * high(d["exposure"])), {"b": 0.1})
+    fits = [Model.from_formula("y ~ high(exposure)", nickel_deaths()).fit()]
+    fits.append(nickel("cause ~ 1", risk=custom).fit())
+    cut = 9
+    for fit in fits:
+        found = fit.relative_risk({"exposure": 5}, {"exposure": 0})["estimate"].item()
+        assert found == pytest.approx(np.exp(fit.params.iloc[1]))

@@ -69,6 +69,7 @@ def test_unmatched_codes_are_reported():
         ((["162"], {"a": "162.2-162.9"}, 9), "only partly inside"),
         ((["162"], {"a": "160-163", "b": "163.1"}, 9), "overlap"),
         ((["162"], {"a": "163-160"}, 9), "no code or range"),
+        ((["162"], {"a": (160, 163)}, 9), "a range, or two codes"),
         ((["162"], GROUPS, 8), "no codes for ICD-8"),
         ((["162"], GROUPS, None), "from 5 to 10"),
     ],

@@ -47,6 +47,10 @@ def test_groups_add_up_and_equal_separate_calls():
         table = function(NICKEL, RATES, by=band, **causes)
         assert table.iloc[:3, :3].sum().tolist() == pytest.approx(table.iloc[3, :3].tolist())
         alone = function(NICKEL.query("exposure >= 5"), RATES, **causes)
+        two = function(
+            NICKEL, RATES, by=[NICKEL["exposure"].to_numpy() >= at for at in (1, 5)], **causes
+        )
+        assert two.to_numpy() == pytest.approx(table.to_numpy())
         assert table.iloc[2].tolist() == pytest.approx(alone.iloc[0].tolist())
 
 

@@ -120,6 +120,7 @@ def test_matching_an_excess_and_the_sensitivity_table(fit, tmp_path):
         ]
         == 2
     )
+    assert "56 from other causes" in fit("--extend", "--format", "csv")[2]
     assert "-2 Log L" in fit("--extend", "--style", "sas")[1]
     flat = RATES.to_frame().assign(lung=1, other=1)
     flat.rename(columns={"lung": "A", "other": "B"}).drop(columns="nasal").to_csv(

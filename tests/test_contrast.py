@@ -297,6 +297,7 @@ def test_a_time_without_cases_warns():
         (lambda: REFERENCE.years_of_life_lost(5, disease="rank"), "not known"),
         (lambda: REFERENCE.years_of_life_lost(5, quality={20: 1}), "rise from 0"),
         (lambda: REFERENCE.years_of_life_lost(5, quality=lambda u: 1 - u / 90), "not negative"),
+        (lambda: REFERENCE.years_of_life_lost(5, quality=[(0, 1), (20, 0.5)]), "from each age"),
         (lambda: REFERENCE.conf_int("excess_fraction", 5), "result.contrast"),
         (lambda: Contrast(*[Hazards([0, 9], [1, 0])] * 2).years_of_life_lost(1), "never end"),
         (lambda: Contrast(*[Hazards([0, 9], [1, 0])] * 2).expected_years_of_life_lost(), "horizon"),

@@ -41,6 +41,7 @@ def test_codes_keep_their_zeros_wherever_they_first_appear(read, ending, monkeyp
         ("a;b\n0.5;1.234\n", {}, [1.234]),
         ("a\tb\n0,5\t1.234\n", {}, [1234]),
         ("a,b\nx,1.234\n", {}, [1.234]),
+        ("a,b\nx,\uff15\uff0e\uff10\n", {}, [5]),
         ("a;b\nx;1\u00a0234,5\ny;\u22121e-2\n", {}, [1234.5, -0.01]),
         ("a,b\nx,.\ny,.A\nz, 3 \nw,999\n", {"missing": 999}, [np.nan, np.nan, 3, np.nan]),
         ("  a   b\n 1   2\n 3   4\n", {}, [2, 4]),
@@ -58,6 +59,9 @@ def test_numbers(read, text, options, expected):
     [
         ('a,b\nx,"1,234"\n', "decimal='.'"),
         ("a;b\nx;1.234\n", "decimal=','"),
+        ("a\tb\n1\t980\n2\t1.269\n", "decimal=','"),
+        ("<html><table>", "HTML"),
+        ("a,b\n\xe9,".encode() + b"\xe9\n", "encoding="),
         ("a,born\n1,01/02/1960\n", "dayfirst=True"),
         ("a,born\n1,31DEC60\n", "earliest_year"),
         ("a,b,c\n1,2,3\n4,5\n6,7,8\n", "Row 3 of the file has 2 cells"),
@@ -166,7 +170,7 @@ def test_any_bytes_give_a_table_or_a_clear_error(read):
 @pytest.mark.parametrize(
     ("text", "options"),
     [
-        (WIDE.to_csv(), {}),
+        (WIDE.assign(remarks="checked").to_csv(), {}),
         (
             WIDE.rename(columns={"age": "Age group", "year": "Period"}).to_csv(
                 index=False, sep=";", decimal=","
@@ -225,7 +229,7 @@ MADE_UP_EXPORT = """\
 
 @pytest.mark.parametrize(("sep", "sex"), [("\t", "Gender"), (",", "Sex")])
 def test_a_wonder_export(read, sep, sex):
-    text = MADE_UP_EXPORT.replace("|", sep).replace("Gender", sex)
+    text = "A title\n" + MADE_UP_EXPORT.replace("|", sep).replace("Gender", sex)
     with pytest.warns(ValueWarning, match="12 deaths whose age is not stated"):
         frame = read(text, pmr.read_rates).to_frame()
         with pytest.raises(ValueError, match="no run of whole years"):
@@ -302,3 +306,49 @@ def test_the_real_niosh_map():
         *["MN of trachea, bronchus, and lung"] * 2,
         "Ischemic heart disease",
     ]
+
+
+def test_codes_for_unknown(read):
+    text = "age;dose\n99;99,00\n60;0,5\n"
+    found = read(text, missing={"Dose": 99})
+    assert found.isna().to_numpy().tolist() == [[False, True], [False, False]]
+    assert found.attrs["notes"][0] == "Set missing: 1 in 'dose'"
+    with pytest.warns(ValueWarning, match="1 in 'age', 1 in 'dose'"):
+        assert read("age,dose\n99,99.0\n60,0.5\n", missing=99.0).iloc[0].isna().all()
+    with pytest.warns(ValueWarning, match="No cell is '-9'"):
+        read(text, missing=-9)
+
+
+@pytest.mark.parametrize("name", ["a.dta", "a.sav"])
+def test_a_dose_with_one_labelled_value_stays_a_number(tmp_path, name):
+    frame = pd.DataFrame({"dose": np.int8([0, 63, 2]), "job": [3, 1, 2]})
+    labels = {"dose": {0: "none"}, "job": {1: "yard", 2: "other", 3: "other"}}
+    if name == "a.dta":
+        frame.to_stata(tmp_path / name, value_labels=labels)
+    else:
+        pyreadstat.write_sav(frame, str(tmp_path / name), variable_value_labels=labels)
+    with pytest.warns(ValueWarning, match="0 = none"):
+        found = pmr.read_table(tmp_path / name)
+    assert (found["dose"] ** 2).tolist() == [0, 3969, 4]
+    assert found["job"].cat.codes.tolist() == [1, 0, 1]
+
+
+def test_damaged_transport_files_and_error_cells(read, tmp_path):
+    pyreadstat.write_xport(WIDE, str(tmp_path / "a.xpt"), file_format_version=5)
+    whole = (tmp_path / "a.xpt").read_bytes()
+    for content, message in ((whole[:-7], "cut short"), (whole + whole[240:], "several data sets")):
+        with pytest.raises(ValueError, match=message):
+            read(content)
+    pd.DataFrame({"a": [1, 2], "b": [5, "#DIV/0!"]}).to_excel(tmp_path / "a.xlsx", index=False)
+    with pytest.warns(ValueWarning, match="1 cell with an error"):
+        assert pmr.read_table(tmp_path / "a.xlsx")["b"].isna().tolist() == [False, True]
+
+
+@pytest.mark.parametrize(
+    "unit", ["10^6", "10\u2076", "10**6", "million", "1 million", "1000 thousand", "1.000.000"]
+)
+def test_the_unit_in_a_title(read, unit):
+    rates = read(
+        f"Deaths per {unit} person-years\nage,age_to,year,lung\n060,99,1970,3000\n", pmr.read_rates
+    )
+    assert rates.lookup({"age": 62, "year": 1970}).iloc[0].to_dict() == {"lung": 0.003}

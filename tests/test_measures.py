@@ -138,6 +138,7 @@ def test_edges():
             "add up to 4",
         ),
         (lambda: measures.incidence_rate([1, 2], [5, 0]), "person_time is zero at 1"),
+        (lambda: measures.population_attributable_fraction(2, [0.1, 0.2]), "row for each"),
         (lambda: measures.odds_ratio(30, 0.1), "not a percentage"),
         (lambda: measures.assigned_share(-1), "negative"),
         (lambda: measures.excess_risk(pd.Series([1, 2]), pd.Series([1, 2], [1, 0])), "labels"),

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import minimize
 from statsmodels.tools.sm_exceptions import SpecificationWarning, ValueWarning
@@ -139,3 +140,32 @@ def test_the_demo(capsys):
         "assigned_share",
     ]
     assert [text.index(part) for part in parts] == sorted(text.index(part) for part in parts)
+
+
+def test_every_column_allows_for_the_rate_tables_groups():
+    table, rng = RATES.to_frame(), np.random.default_rng(0)
+    both = pd.concat(
+        [
+            table.assign(sex="M", lung=3 * table["lung"]),
+            table.assign(sex="F", lung=0.3 * table["lung"]),
+        ]
+    )
+    rates, workers = (
+        pmr.RateTable(both, by="sex").extend(),
+        pmr.cohort.simulate_workers(1500, rng=rng)[0],
+    )
+    workers["sex"] = rng.choice(["M", "F"], 1500)
+    workers["x"] = 1 * (rng.random(1500) < np.where(workers["sex"] == "M", 0.8, 0.2))
+    data = pmr.cohort.simulate(workers, rates, case="lung", end_year=1980, rng=rng)
+    frame = (
+        run("cause ~ x", data, rates=rates, entry="age_entry", drop=NESTED)
+        .to_frame()
+        .xs("x", level="term")
+    )
+    assert len(frame) == 8 and (abs(frame["estimate"]) < 2.5 * frame["se"]).all()
+    assert not run("cause ~ x + sex", data, rates=rates).errors
+
+
+def test_a_scale_learned_from_the_rows_is_pointed_out():
+    with pytest.warns(SpecificationWarning, match="another scale"):
+        run("cause ~ standardize(exposure)", entry="age_entry", drop=NESTED)

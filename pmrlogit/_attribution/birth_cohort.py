@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._inputs import as_list, real
 from .._messages import listing
+from .._rates.grid import OLDEST
 from .._rates.table import RateTable, check_table
 from .._types import Array
 
@@ -55,7 +56,7 @@ class BirthCohort:
                 np.array([self.last]),
             ]
         found = np.unique(np.round(np.concatenate(ages), 9))
-        return np.append(self.start, found[(found > self.start + 1e-9) & np.isfinite(found)])
+        return np.append(self.start, found[(found > self.start + 1e-9) & (found < OLDEST - 1)])
 
     def rates(self, causes: list[Any], breaks: Array, groups: dict[Any, Any]) -> Array:
         """Give the summed rate of some causes in each piece."""

@@ -50,7 +50,13 @@ def read_quality(quality: Any, start: float, end: float) -> Quality:
     if isinstance(quality, (Mapping, pd.Series)):
         quality = pd.Series(quality).sort_index()
         quality = quality.index, quality.to_numpy()
-    if not isinstance(quality, (tuple, list)) or len(quality) != 2 or np.ndim(quality[0]) != 1:
+    pairs = isinstance(quality, list) and all(isinstance(item, tuple) for item in quality)
+    if (
+        pairs
+        or not isinstance(quality, (tuple, list))
+        or len(quality) != 2
+        or np.ndim(quality[0]) != 1
+    ):
         raise ValueError(
             "quality must be a function of age, or give the weight from each age on, as in "
             "{0: 1.0, 65: 0.5} or ([0, 65], [1.0, 0.5])."

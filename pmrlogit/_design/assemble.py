@@ -124,7 +124,7 @@ def assemble(
         n_cases=n_cases,
         n_controls=n_deaths - n_cases,
         n_units=n_deaths - matched.n_strata if matched else n_rows,
-        offsets=_describe_offsets(recipe),
+        offsets=_describe_offsets(recipe, sample),
         dropped=dropped,
         matching=matched,
     )
@@ -178,13 +178,17 @@ def _name_parameters(recipe: Recipe) -> tuple[list[str], dict[str, list[str]]]:
     return names, groups
 
 
-def _describe_offsets(recipe: Recipe) -> list[str]:
+def _describe_offsets(recipe: Recipe, sample: Sample) -> list[str]:
     offsets = []
     if recipe.rates is not None:
         grid = recipe.rates._grid
         what = {1: "ln(case rate)", -1: "-ln(control rate)"}[recipe.table_signs[0]]
         what = "ln RR(s,t)" if len(recipe.table_signs) == 2 else what
-        table = ", ".join(["extended"] * grid.extended + ["interpolated"] * grid.interpolated)
+        outside = grid.extended and grid.place(sample.frame, recipe.age, recipe.year).outside.sum()
+        table = ", ".join(
+            [f"extended for {count(outside, 'row')}"] * grid.extended
+            + ["interpolated"] * grid.interpolated
+        )
         how = "estimated" if recipe.free_ln_rr else "fixed at 1"
         offsets.append(
             f"{what} from the rate table{f' ({table})' * bool(table)}, coefficient {how}"

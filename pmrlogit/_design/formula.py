@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import ast
 import copy
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -15,8 +16,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import patsy
+from patsy.parse_formula import parse_formula
 
-from .._code import Lost, without_records
+from .._code import Lost, frozen, without_records
 from .._inputs import aligned, check_finite, column, numbers
 from .._messages import UnavailableError, listing, show, suggest
 from .._types import Array
@@ -36,7 +38,30 @@ def parse(formula: Any) -> patsy.ModelDesc:
     if not isinstance(formula, str):
         raise ValueError(f"A formula is text such as 'cause ~ exposure', not {show(formula)}.")
     with _explained(f"The formula {formula!r} cannot be read"):
+        _refuse_slips(parse_formula(formula))
         return patsy.ModelDesc.from_formula(formula)
+
+
+def _refuse_slips(node: Any) -> None:
+    """Refuse what patsy accepts, but reads otherwise than its writer meant."""
+    code, parts = node.token.extra if node.type == "PYTHON_EXPR" else "", node.args
+    if re.search(r"\^\s*[0-9(.]", re.sub(r"'[^']*'|\"[^\"]*\"", "", code)):
+        raise ValueError(f"In {code!r}, ^ is not a power. Write I(x ** 2).")
+    if node.type == "**" and parts[0].type == "PYTHON_EXPR":
+        name = parts[0].token.extra
+        raise ValueError(
+            f"In a formula, {name}**2 is just {name}. For a power write I({name} ** 2)."
+        )
+    if (
+        node.type == "-"
+        and parts[-1].type == "PYTHON_EXPR"
+        and parts[-1].token.extra.startswith("offset(")
+    ):
+        raise ValueError(
+            "In a formula, - removes a term. To subtract an offset write + offset(-x)."
+        )
+    for part in parts:
+        _refuse_slips(part)
 
 
 def parse_terms(text: Any, owner: str) -> list[patsy.Term]:
@@ -116,7 +141,7 @@ class Scope:
                 f"The formula reads {name!r}, a table outside the data, whose rows cannot be kept "
                 "in step with the deaths. Make what it needs columns of the data and name those."
             )
-        return copy.copy(value) if isinstance(value, (list, dict, np.ndarray)) else value
+        return copy.copy(value) if isinstance(value, (list, dict, np.ndarray)) else frozen(value)
 
 
 @dataclass(frozen=True, eq=False)

@@ -110,6 +110,13 @@ def expand(predictor: Predictor, params: Array, index: pd.Index) -> Expansion:
     return expansion
 
 
+def _less(actual: Array, unexposed: Any, floor: float = 1.0) -> Array:
+    """Subtract, giving exactly 0 for the unexposed, who differ only by rounding."""
+    gap = actual - unexposed
+    noise = 1e-14 * (np.abs(unexposed) + floor * (unexposed != 0))
+    return np.where(np.abs(gap) < noise, 0.0, gap)
+
+
 @dataclass(frozen=True, eq=False)
 class Comparison:
     """Rows against the same rows at a reference: the case cause's log relative risk.
@@ -126,22 +133,21 @@ class Comparison:
     def log_risk(self, params: Array) -> Array:
         """Give ln RR, which is -inf or NaN where a relative risk is not positive."""
         own = params[self.places]
-        value = self.linear.linear(params) + self.actual.eta(own)
         if self.reference is not None:
-            return value - self.reference.eta(own)
-        for term, _, place in self.actual.parts():
-            value -= term.without_dose(own[place])[0]
-        return value
+            unexposed: Any = self.reference.eta(own)
+        else:
+            unexposed = sum(term.without_dose(own[at])[0] for term, _, at in self.actual.parts())
+        return self.linear.linear(params) + _less(self.actual.eta(own), unexposed)
 
     def gradient(self, params: Array) -> Array:
         """Give the derivatives of ln RR in all the parameters."""
         own, index = params[self.places], self.new.frame.index
         risky = expand(self.actual, own, index).jacobian().copy()
         if self.reference is not None:
-            risky -= expand(self.reference, own, index).jacobian()
+            risky = _less(risky, expand(self.reference, own, index).jacobian(), 0.0)
         else:
             for term, _, place in self.actual.parts():
-                risky[:, place] -= term.without_dose(own[place])[1]
+                risky[:, place] = _less(risky[:, place], term.without_dose(own[place])[1], 0.0)
         gradient = np.zeros((len(index), len(params)))
         gradient[:, : self.linear.k_linear] = self.linear.exog
         gradient[:, self.places] = risky

@@ -27,6 +27,9 @@ _MARKS = [
 ]
 _SAMPLE_ROWS = 200
 _CHUNK = 2**20
+_POINT = re.compile(
+    rb"(?<![\w./:])(?:0\.[0-9]|[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})(?![\w.]))"
+)  # Not thousands.
 
 
 def as_utf8(content: bytes, reading: Reading) -> bytes:
@@ -37,6 +40,8 @@ def as_utf8(content: bytes, reading: Reading) -> bytes:
     start = content[:2000]
     if encoding is None and start.count(0) > len(start) / 3:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    if re.match(rb"(?i)\W*<(\?xml|!doctype|html|table)", start):
+        raise ValueError("The file is HTML or XML. Open it in a spreadsheet, and save it as CSV.")
     if encoding is None and 0 in start:
         raise ValueError("The file is not text, nor of a format that can be read. Save it as CSV.")
     try:
@@ -47,7 +52,9 @@ def as_utf8(content: bytes, reading: Reading) -> bytes:
     except UnicodeError as error:
         at = getattr(error, "start", 0)
         line = content.count(b"\n", 0, at) + 1
-        if encoding or re.search(rb"[\x81\x8d\x8f\x90\x9d]", content):
+        # UTF-8 with a stray byte would be garbled throughout as Windows-1252.
+        partly = not content[:at].isascii()
+        if encoding or partly or re.search(rb"[\x81\x8d\x8f\x90\x9d]", content):
             raise ValueError(
                 f"Line {line} is not {encoding or 'UTF-8 or Windows-1252'} text. Name the file's "
                 "code page with encoding=."
@@ -136,7 +143,11 @@ def _read_regular(
 
     every = range(len(header))
     try:
-        commas = sep == ";" or reading.decimal == "," or reading.missing
+        commas = (
+            sep == ";"
+            or reading.decimal == ","
+            or (sep != "," and not _POINT.search(body[:_CHUNK]))
+        )
         frame = read(every if commas else kept | found[1])
         texts = [frame[at].dropna()[:1000] for at in every if frame[at].dtype.kind in "OU"]
         huge = any(values.abs().max() >= 2**53 for _, values in frame.select_dtypes(float).items())

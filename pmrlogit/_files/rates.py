@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._inputs import as_list, column, numbers, real
+from .._inputs import as_list, column, real
 from .._messages import listing, show
 from .._rates.bands import lower_bound
 from .._rates.table import RateTable
@@ -27,8 +27,13 @@ _ROLES = {
     "person_years": r"person(years?|time)|pyrs?|pyears|py|population|pop",
 }
 _GROUPS = ("sex", "gender", "race")
-_PER = re.compile(r"per[ _]?(million|thousand|100k|1[0, .]*0)", re.IGNORECASE)
-_WORDS = {"million": 1e6, "thousand": 1e3, "100k": 1e5}
+_PER = re.compile(
+    r"(?<![a-z])per[ _]?(?=[0-9]|million|thousand)([0-9]+(?:[, .][0-9]{3})*)?"
+    r"(?:(?:\^|\*\*)([0-9]))?[ _]?(million|thousand|k\b)?"
+)
+_WORDS = {"million": 1e6, "thousand": 1e3, "k": 1e3, "": 1.0}
+_POWERS = {ord(raised): f"^{digit}" for digit, raised in enumerate("\xb3\u2074\u2075\u2076", 3)}
+_BAND_END = re.compile(r"(age|year|period)[ _]?(to|hi|high|upper|end|max|stop|mid|label)")
 
 
 def _find(frame: pd.DataFrame, role: str, given: Any) -> Any:
@@ -42,30 +47,38 @@ def _find(frame: pd.DataFrame, role: str, given: Any) -> Any:
     return role if role in found else next(iter(found), None)
 
 
-def _units(frame: pd.DataFrame, values: pd.DataFrame, per: Any, reading: Reading) -> float:
+def _units(frame: pd.DataFrame, per: Any, reading: Reading) -> float:
     """Find the person-years to which the rates refer."""
     if per is not None:
         return real(per, "per", above=0)
     titles = [note for note in reading.notes if note.startswith("Above the header")]
     stated = {
-        _WORDS.get(m.lower()) or float(re.sub("[^0-9]", "", m))
-        for m in _PER.findall(" / ".join([*titles, *frame]))
-    }
-    if len(stated) == 1:
-        return stated.pop()
-    if (largest := values.apply(pd.to_numeric, errors="coerce").max().max()) > 1 or stated:
-        reading.doubt(
-            f"The rates reach {largest:g}, so they are probably not per person-year. They were "
-            "kept as they are, which leaves a fit right and every SMR and life table wrong: give "
-            "per=, such as per=100_000."
+        float(re.sub("[^0-9]", "", number) or 1) ** int(power or 1) * _WORDS[word]
+        for number, power, word in _PER.findall(
+            " / ".join([*titles, *frame]).lower().translate(_POWERS)
         )
-    return 1.0
+    }
+    if len(stated) > 1:
+        raise ValueError(f"The rates are said to be per {listing(sorted(stated))}. Give per=.")
+    return max(stated, default=1.0)
+
+
+def _check_size(table: RateTable, reading: Reading) -> None:
+    if (values := table._grid.values[table._grid.values > 1]).size:
+        reading.doubt(
+            f"The rates reach {values.max():g} a person-year, so their unit must be wrong. That "
+            "leaves a fit right and every SMR and life table wrong: give per=, such as per=100_000."
+        )
 
 
 def _melt_grid(frame: pd.DataFrame, names: dict[str, Any]) -> pd.DataFrame:
     """Turn a column for each period, or for each age band, into rows."""
     across = "year" if names["year"] is None else "age"
-    bounds = {name: lower_bound(name) for name in frame if name not in names.values()}
+    bounds = {
+        name: lower_bound(re.sub(r"(?i)^[xy](?=[0-9])", "", name))
+        for name in frame
+        if name not in names.values()
+    }
     bands = [
         n for n, low in bounds.items() if low is not None and (low >= 1000) == (across == "year")
     ]
@@ -79,7 +92,10 @@ def _melt_grid(frame: pd.DataFrame, names: dict[str, Any]) -> pd.DataFrame:
             "with age= and year=, or give period= if the whole table is for one."
         )
     names[across], names["rate"] = f"_{across}", "_rate"
-    return frame.melt([n for n in frame if n not in bands], bands, names[across], "_rate")
+    long = frame.melt([n for n in frame if n not in bands], bands, names[across], "_rate")
+    return long.assign(
+        **{names[across]: long[names[across]].str.lstrip("xyXY")}
+    )  # As R writes them.
 
 
 def _tabulated(
@@ -117,26 +133,36 @@ def _tabulated(
                 f"The table has {listing(odd)} but no rates to go with it. Name the columns with "
                 "rate=, or deaths= and person_years=; or give a column of rates for each cause."
             )
-        # An unnamed first column is the row numbers that R and pandas write.
-        causes = [name for name in rest if name not in by and name != "column_1"]
-        per = _units(original, frame[causes], options["per"], reading)
+        # Not causes: the row numbers that R and pandas write, bands' ends, and remarks.
+        causes = [
+            name
+            for name in rest
+            if name not in (*by, "column_1") and not _BAND_END.fullmatch(name.lower())
+        ]
+        causes = [
+            n
+            for n in causes
+            if frame[n].dtype.kind not in "OU"
+            or frame[n].astype(str).str.match(r"[-+.]?[0-9]").any()
+        ]
+        per = _units(original, options["per"], reading)
         return RateTable(frame[["age", "year", *by, *causes]], by=by, per=per)
     if names["cause"] is None:
         frame, names["cause"] = frame.assign(_cause=options["name"] or stem), "_cause"
+    titled = " ".join([*reading.notes, *map(str, original)]).lower()
     if counted and options["per"] in (None, 1):
+        if options["per"] is None and re.search(r"in (thousands|millions)|\b000s", titled):
+            raise ValueError(
+                "The population seems to be in thousands or millions. "
+                "Multiply it out, or name rate= and per=."
+            )
         return RateTable.from_long(
             frame, names["cause"], deaths=names["deaths"], person_years=names["person_years"], by=by
         )
     if names["rate"] is None:
         raise ValueError("The rates are deaths over person-years, so per= does not apply.")
-    rates = pd.DataFrame({"rate": numbers(frame[names["rate"]], "The rate")})
-    return RateTable.from_long(
-        frame,
-        names["cause"],
-        names["rate"],
-        by=by,
-        per=_units(original, rates, options["per"], reading),
-    )
+    per = _units(original, options["per"], reading)
+    return RateTable.from_long(frame, names["cause"], names["rate"], by=by, per=per)
 
 
 def read_rates(
@@ -196,7 +222,10 @@ def read_rates(
                 raise ValueError(f"The file has a fixed layout, so {unused[0]}= does not apply.")
             return niosh_rates(path) if kind == "r" else wonder_rates(content, reading, period)
         frame = read_frame(path, kind, reading, content)
-        return _tabulated(frame, path.stem.lower(), layout | {"period": period}, reading)
+        table = _tabulated(frame, path.stem.lower(), layout | {"period": period}, reading)
+        if per is None:
+            _check_size(table, reading)
+        return table
 
 
 def read_icd_map(path: str | Path) -> pd.DataFrame:

@@ -37,7 +37,7 @@ class Reading:
     decimal: str | None = None
     text: list[str] = field(default_factory=list)
     dates: list[str] = field(default_factory=list)
-    missing: list[str] = field(default_factory=list)
+    missing: dict[str | None, list[str]] = field(default_factory=dict)
     dayfirst: bool | None = None
     earliest_year: int | None = None
     lowercase: bool = True

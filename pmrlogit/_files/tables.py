@@ -14,6 +14,7 @@ from .._messages import MissingExtraError, check_choice, strict_keywords
 from .delimited import as_utf8, read_delimited
 from .formats import read_binary
 from .layout import data_rows, squeeze
+from .missing import blank, read_codes
 from .source import Reading, identify
 from .values import convert
 
@@ -33,9 +34,9 @@ def read_options(**options: Any) -> Reading:
     """Check the options of `read_table`."""
     for name in options:
         check_choice(name, "The option", list(Reading.__dataclass_fields__)[:-2])
-    for name in ("text", "dates", "missing"):
-        given = [squeeze(item) for item in as_list(options.get(name, ()))]
-        options[name] = given if name == "missing" else [item.lower() for item in given]
+    for name in ("text", "dates"):
+        options[name] = [squeeze(item).lower() for item in as_list(options.get(name, ()))]
+    options["missing"] = read_codes(options.get("missing", ()))
     reading = Reading(**options)
     check_choice(reading.decimal, "decimal", (None, ".", ","))
     flag(reading.lowercase, "lowercase")
@@ -60,7 +61,7 @@ def read_frame(
     else:
         frame = read_binary(path, kind, reading)
     typed = kind not in ("text", "xlsx", "xls")
-    frame = convert(frame if typed else data_rows(frame, reading), reading, typed)
+    frame = convert(blank(frame if typed else data_rows(frame, reading), reading), reading, typed)
     if frame.empty:
         raise ValueError("The file has a header but no rows.")
     frame.attrs["notes"] = reading.notes
@@ -100,9 +101,9 @@ def read_table(
     decimal : {".", ","}, optional
     text, dates : str or list, optional
         Columns to keep as they are written, and to read as dates although they are digits alone.
-    missing : label or list, optional
+    missing : label, list or dict, optional
         More ways of writing a missing value, besides blank, ``.``, ``.A`` to ``.Z``, ``NA``,
-        ``N/A``, ``#N/A``, ``NaN`` and ``NULL``.
+        ``N/A``, ``#N/A``, ``NaN`` and ``NULL``. A dict gives them by column: ``{"dose": 99}``.
     dayfirst, earliest_year : optional
         As for `pmrlogit.cohort.decimal_year`.
     lowercase : bool

@@ -23,7 +23,8 @@ _CAUSE_NAME = re.compile(r"cause|(?<![a-z])u?cod(?![a-z])")
 _ICD = re.compile(r"[A-Za-z]?[0-9]{2,3}[.0-9xX-]*")
 _SAS_MISSING = re.compile(r"\.[A-Za-z_]")
 _ZERO_FIRST = re.compile(r"0[0-9]")
-_SIGNS = str.maketrans({"\u2212": "-"})
+_SIGNS = {0x2212: "-"} | {0xFEE0 + at: chr(at) for at in range(0x2B, 0x3A)}  # Full-width too.
+_AMOUNT_NAME = re.compile(r"age|year|dose|exposure")
 _GROUPED = re.compile(r"[-+]?[0-9]{1,3}(?:[ '\u2019][0-9]{3})+(?:[.,][0-9]*)?")
 
 
@@ -52,16 +53,14 @@ class _Cells:
     categorical: bool
 
     @classmethod
-    def read(cls, name: str, column: pd.Series, missing: set[str]) -> _Cells:
+    def read(cls, name: str, column: pd.Series) -> _Cells:
         categorical = isinstance(column.dtype, pd.CategoricalDtype)
         codes, distinct = (
             (column.cat.codes, column.cat.categories) if categorical else pd.factorize(column)
         )
         values = [v.decode(errors="replace") if isinstance(v, bytes) else v for v in distinct]
         values = [squeeze(value) if isinstance(value, str) else value for value in values]
-        values = [
-            None if _as_text(v) in missing or _SAS_MISSING.fullmatch(str(v)) else v for v in values
-        ]
+        values = [None if v in MISSING or _SAS_MISSING.fullmatch(str(v)) else v for v in values]
         return cls(name, np.asarray(codes), values, categorical)
 
     @property
@@ -90,7 +89,7 @@ def _as_text(value: Any) -> str:
 
 
 def _plain(text: str) -> str:
-    text = text.translate(_SIGNS) if not text.isascii() else text
+    text = text if text.isascii() else text.translate(_SIGNS)
     return re.sub("[ '\u2019]", "", text) if _GROUPED.fullmatch(text) else text
 
 
@@ -99,6 +98,8 @@ def _stays_text(cells: _Cells, reading: Reading) -> bool:
     texts = cells.texts
     if is_code_column(cells.name) and not all(text.isdigit() for text in texts):
         return True
+    if _AMOUNT_NAME.fullmatch(cells.name.lower().split("_")[0]):
+        return False
     lossy = [t for t in texts if _ZERO_FIRST.match(t) or (len(t) > 15 and t.isdigit())]
     if lossy:
         reading.notes.append(
@@ -113,9 +114,9 @@ def _to_numbers(cells: _Cells, marks: str, shown: set[str], reading: Reading) ->
     mark = reading.decimal or (
         marks if len(marks) == 1 else next(iter(shown)) if len(shown) == 1 else None
     )
-    if mark is None and (
-        not marked or (reading.sep != ";" and not shown and "," not in "".join(marked))
-    ):
+    # Between commas a point is decimal. Elsewhere 1.269 may be thousands, above all beside 980.
+    doubtful = reading.sep == ";" or (reading.sep != "," and len(marked) < len(cells.texts))
+    if mark is None and (not marked or not (doubtful or shown or "," in "".join(marked))):
         mark = "."
     if mark is None or mark not in marks:
         problem = "is the mark decimal, or for thousands? Say with decimal='.' or decimal=','"
@@ -196,20 +197,14 @@ def convert(frame: pd.DataFrame, reading: Reading, typed: bool) -> pd.DataFrame:
     """Give each column its type. If the file has `typed` columns, its text is never a number."""
     for name in reading.text + reading.dates:
         column(frame.rename(columns=str.lower).iloc[:0], name, "text= or dates=")
-    missing, found, numeric = {*MISSING, *reading.missing}, dict(frame.items()), {}
+    found, numeric = dict(frame.items()), {}
     for name, values in frame.items():
         asked = name.lower() in reading.text + reading.dates
         if values.dtype.kind not in "OU" and not asked:
-            codes = pd.to_numeric(
-                pd.Series(reading.missing, dtype=object), errors="coerce"
-            ).dropna()
-            found[name] = (
-                values.mask(values.isin(codes))
-                if len(codes) and values.dtype.kind in "iuf"
-                else values
-            )
+            if values.dtype.kind in "iu" and isinstance(values.dtype, np.dtype):
+                found[name] = values.astype(np.int64)  # Stata's bytes would overflow in a square.
             continue
-        cells = _Cells.read(name, values, missing)
+        cells = _Cells.read(name, values)
         present = [value for value in cells.values if value is not None]
         if name.lower() in reading.dates or (not asked and present and all(map(_is_date, present))):
             found[name] = read_dates(

@@ -22,8 +22,7 @@ _CAUSE = re.compile(r"icd|cause|injury|drug", re.IGNORECASE)
 
 def is_wonder(content: bytes) -> bool:
     """Tell an export by its header."""
-    header = content[:2000].lstrip().split(b"\n")[0].lower()
-    return bool(re.match(rb'"?notes"?\s*[\t,;]', header)) and b"deaths" in header
+    return bool(re.search(rb'(?im)^[" ]*notes"?\s*[\t,;].*deaths', content[:2000]))
 
 
 def _period(query: dict[str, str]) -> str:
@@ -61,7 +60,7 @@ def wonder_rates(content: bytes, reading: Reading, period: Any) -> RateTable:
     """Give deaths over population. A cell that is suppressed or hidden is missing."""
     table, *footer = re.split(rb'(?m)^"?---"?[\t,; ]*$', content, maxsplit=1)
     query = _query(b"".join(footer).decode())
-    reading.lowercase, reading.missing = False, reading.missing + _WITHHELD
+    reading.lowercase = False
     frame = read_delimited(table, reading).rename(columns=str.lower)
     measures = list(frame.columns[frame.columns.get_loc("deaths") :]) if "deaths" in frame else []
     groups = [
@@ -76,7 +75,9 @@ def wonder_rates(content: bytes, reading: Reading, period: Any) -> RateTable:
     if odd := [name for name in groups if re.search("month|week|place of death|autopsy", name)]:
         raise ValueError(f"WONDER has no population by {listing(odd)}. Export it without that.")
     reading.text = [name for name in frame if name not in ("deaths", "population")]
-    frame = convert(frame, reading, False)
+    frame = convert(
+        frame.mask(frame.isin(_WITHHELD) & frame.columns.isin(measures)), reading, False
+    )
     frame = frame[
         frame[groups].notna().all(axis=1) & (frame["notes"].astype(str).str.lower() != "total")
     ]

@@ -24,6 +24,7 @@ def _variable(code: str) -> str:
 
 def key_of(name: str, categories: set[str]) -> Key:
     """Reduce a term's name, ours or in SAS's form ``job yard``, to its variables and levels."""
+    name = "Intercept" if name.strip().casefold() in ("%gm", "1", "_cons", "(intercept)") else name
     variable, _, level = name.strip().partition(" ")
     if level and variable.casefold() in categories:
         return frozenset([(variable.casefold(), level.strip().casefold())])

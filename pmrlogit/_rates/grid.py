@@ -14,6 +14,8 @@ from .._messages import count, listing, rows, show, suggest
 from .._types import Array
 from .bands import band_labels, locate, neighbours, read_bands
 
+OLDEST = 150  # Beyond this an "age" is in other units, or is a calendar year.
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:
@@ -73,9 +75,36 @@ class Grid:
         ages = finite_column(data, age, "the age at which rates are looked up (age=)")
         years = finite_column(data, year, "the year in which rates are looked up (year=)")
         check_not_negative(ages, data.index, f"Column {show(age)}")
+        self._check_plausible(data.index, ages, age, years, year)
         outside = self._outside(ages, self.age_edges, data.index, age, "age band")
         outside |= self._outside(years, self.year_edges, data.index, year, "period")
         return Placement(self, data.index, self.group_numbers(data), ages, years, outside)
+
+    def _check_plausible(
+        self, index: pd.Index, ages: Array, age: Any, years: Array, year: Any
+    ) -> None:
+        """Refuse other units and codes for unknown, which an open or extended band would take."""
+        top, first = self.age_edges[-2], self.year_edges[0]
+        widths = np.diff(self.age_edges[:-1])
+        if top < 25 and (ages > top + 30).any() and len(widths) > 3 and (widths == 1).all():
+            raise ValueError(
+                f"The rate table's ages run only to {top:g}, in steps of 1, but column {show(age)} "
+                f"reaches {ages.max():g}. If the table numbers its bands, give their ages instead."
+            )
+        for bad, name, what in (
+            (ages > max(OLDEST, top * 1.5), age, "an age in years"),
+            (
+                (years < first - 300) | (years > self.year_edges[-2] + 300),
+                year,
+                "a year near the rate table's",
+            ),
+        ):
+            if bad.any():
+                value = (ages if name == age else years)[bad][0]
+                raise ValueError(
+                    f"Column {show(name)} is not {what} in {rows(index, bad)}: {value:g}. Convert "
+                    "it or, if it is a code for unknown, set it missing."
+                )
 
     def _outside(self, values: Array, edges: Array, index: pd.Index, name: Any, band: str) -> Array:
         below, above = values < edges[0], values >= edges[-1]

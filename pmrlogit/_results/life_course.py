@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import special, stats
-from statsmodels.tools.sm_exceptions import SpecificationWarning
+from statsmodels.tools.sm_exceptions import SpecificationWarning, ValueWarning
 
 from .._attribution.birth_cohort import BirthCohort, competing_causes, middles
 from .._attribution.contrast import Alternatives, Contrast
@@ -17,7 +17,7 @@ from .._attribution.curves import piece
 from .._attribution.hazards import Hazards
 from .._design.new_rows import Comparison, compare
 from .._design.parts import Recipe
-from .._inputs import as_list, finite_column, real
+from .._inputs import as_list, finite_column, numbers, real
 from .._messages import listing, show, warn
 from .._types import Array
 from .intervals import Intervals, normal_cutoff
@@ -68,7 +68,9 @@ def _alternatives(
         else:
             normal = np.linspace(-1, 1, 17)[:, None] * normal_cutoff(alpha)
         logs = comparison.log_risk(params)[kept] + normal @ axes
-    return Alternatives(np.exp(np.clip(logs, -25, 25)), drawn)
+    # A limit may be infinite; e^25 times the estimate is as good.
+    highest = np.maximum(comparison.log_risk(params)[kept], 0.0) + 25
+    return Alternatives(np.exp(np.minimum(logs, highest)), drawn)
 
 
 def _axes(result: Intervals, comparison: Comparison) -> Array:
@@ -76,8 +78,8 @@ def _axes(result: Intervals, comparison: Comparison) -> Array:
     spread = result._fit.spread(comparison.gradient(result._fit.params))
     if np.isnan(spread).any():
         return np.full((1, len(spread)), np.nan)
-    directions, sizes, _ = np.linalg.svd(spread, full_matrices=False)
-    return (directions * sizes).T[: max(1, int((sizes > 1e-8 * sizes[0]).sum()))]
+    _, sizes, turn = np.linalg.svd(spread, full_matrices=False)
+    return (turn @ spread.T)[: max(1, int((sizes > 1e-8 * sizes[0]).sum()))]
 
 
 def person_contrast(
@@ -95,6 +97,10 @@ def person_contrast(
 
     breaks = cohort.breaks(real(options["step"], "step", least=1e-3))
     frame = _over_age(person, recipe, np.minimum(middles(breaks), cohort.last), cohort.born)
+    if "birth_year" not in frame:
+        frame["birth_year"] = cohort.born
+    elif (np.abs(numbers(frame["birth_year"], "birth_year") - cohort.born) >= 1).any():
+        raise ValueError(f"The person's birth_year is not {cohort.born:g}. Give the same in both.")
     comparison = compare(result._design, frame, reference)
     if not comparison.new.complete.all():
         absent = [
@@ -109,6 +115,11 @@ def person_contrast(
         other_smr * cohort.rates(other, breaks, groups),
     ]
     log_risk = comparison.log_risk(params)
+    if not (log_risk.any() or gradient.any()):
+        warn(
+            "This person is unexposed at every age. Check the values and any id.",
+            ValueWarning,
+        )
     changes = np.diff(np.column_stack([*rates, log_risk, gradient]), axis=0, prepend=np.nan)
     kept = np.flatnonzero(changes.any(axis=1))
     base, rest = (values[kept] for values in rates)

@@ -70,6 +70,11 @@ class Summarised(Intervals, Diagnostics):
         return found
 
 
+def describe_dropped(dropped: dict[str, int]) -> str:
+    """Count the rows left out for each reason."""
+    return "; ".join(f"{total:,} {reason}" for reason, total in dropped.items())
+
+
 def facts(result: Summarised, response: str | None = None) -> list[tuple[str, str]]:
     """List what was fitted, to whom."""
     about, recipe, fit = result._about, result._design.recipe, result._fit
@@ -91,7 +96,7 @@ def facts(result: Summarised, response: str | None = None) -> list[tuple[str, st
             f"{count(matching.unmatched_strata, 'stratum', 'strata')}"
         )
         found.append(("Unmatched", unmatched))
-    dropped = "; ".join(f"{total:,} {reason}" for reason, total in about.dropped.items())
+    dropped = describe_dropped(about.dropped)
     found += [("Rows dropped", dropped or "none"), ("Offset", "; ".join(about.offsets) or "none")]
     for binder, sign in zip(recipe.binders, recipe.signs, strict=True):
         found.append(("Risk" if sign > 0 else "Control risk", binder.describe()))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._code import without_records
+from .._code import frozen, without_records
 from .._design.factors import tidy
 from .._design.formula import Scope
 from .._inputs import as_list, column, real
@@ -21,6 +21,7 @@ from .base import Binder, Risk
 from .differences import choose_steps, differentiate
 
 _UserFunction = Callable[[pd.Series, pd.DataFrame], Any]
+_PARTS = ("function", "jacobian", "hessian")
 
 
 class CustomRisk(Risk):
@@ -114,6 +115,7 @@ class CustomRisk(Risk):
 
     def _learn(self, frame: pd.DataFrame, scope: Scope, age: str) -> CustomBinder:
         binder = replace(self._binder, columns=self._columns(scope, age))
+        binder = replace(binder, **{part: frozen(getattr(binder, part)) for part in _PARTS})
         term = binder.bind(frame)
         values = term.value(binder.start)
         if (bad := ~(np.isfinite(values) & (values > 0))).any():
@@ -145,8 +147,9 @@ class CustomBinder(Binder):
         return f"CustomRisk({self.title}{', background=True' * self.background})"
 
     def forget(self) -> CustomBinder:
-        parts = ("function", "jacobian", "hessian")
-        return replace(self, **{part: without_records(getattr(self, part), part) for part in parts})
+        return replace(
+            self, **{part: without_records(getattr(self, part), part) for part in _PARTS}
+        )
 
 
 class CustomTerm(Term):

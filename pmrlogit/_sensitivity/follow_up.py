@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from .._follow_up import died_of, read_causes
 from .._inputs import as_list
@@ -17,6 +19,7 @@ from .._likelihood.solver import maximise
 from .._messages import warn
 from .._model import ProportionateMortalityLogit
 from .._results.fitting import NO_ROOM, doubts, read_fixed
+from ..cohort._groups import read_groups
 from ..cohort._lexis import Lines
 from ..cohort._sampling import draw_sets
 
@@ -39,13 +42,16 @@ class PoissonFit:
 class FollowUp:
     """A cohort, and the model to be fitted to it."""
 
-    def __init__(self, options: dict[str, Any], entry: Any, exposures: Any) -> None:
+    def __init__(
+        self, options: dict[str, Any], entry: Any, exposures: Any, groups: list[Any]
+    ) -> None:
         response, _, self._terms = options["formula"].partition("~")
         for name in ("subset", "freq_weights"):
             if options.get(name) is not None:
                 raise ValueError(f"With entry=, give one row for each worker instead of {name}=.")
         self._options, self._exposures = options, exposures
         self._lines = Lines.read(options["data"], entry, options["age"], options["year"])
+        self._groups = read_groups(self._lines.data, groups)[0]
         self._causes = read_causes(self._lines.data, response.strip())
 
     def _died(self, role: str) -> Any:
@@ -58,14 +64,22 @@ class FollowUp:
         model = ProportionateMortalityLogit.from_formula(
             f"{_DIED} ~ {self._terms}", frame, **shared, **more
         )
+        if learned := re.findall(
+            r"\b(?:standardize|scale|center|bs|cr|cc)\(|\.(?:mean|std|median)\(",
+            f"{self._terms} {shared.get('risk')}",
+        ):
+            warn(
+                f"{learned[0]}...) is computed again on this analysis's own rows, so its "
+                "coefficients are on another scale. Compute it as a column first.",
+                SpecificationWarning,
+            )
         fixed = dict(self._options.get("fixed") or {})
         return model, {name: value for name, value in fixed.items() if name in model.exog_names}
 
     def matched(self, role: str, controls: int | None, within: float | None, rng: Any) -> Any:
         """Fit risk sets, whole or sampled, for the case or the control cause."""
-        groups = np.zeros(len(self._causes), dtype=int)
         worker, sets, ages, died = draw_sets(
-            self._lines, self._died(role), groups, controls, within, rng
+            self._lines, self._died(role), self._groups, controls, within, rng
         )
         frame = self._lines.at(worker, ages, self._exposures).assign(**{_DIED: died, _SET: sets})
         model, fixed = self._model(frame, strata=_SET)

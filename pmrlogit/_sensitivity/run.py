@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import keyword
+import re
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -13,24 +14,45 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from .._design.formula import parse
 from .._inputs import as_frame, as_list, column, random_generator
-from .._messages import check_choice, rows, show, warn
+from .._messages import check_choice, listing, rows, show, warn
 from .._rates.table import RateTable, check_table
+from .._results.summary import describe_dropped
 from ..cohort._lexis import with_exposures
 from .columns import Column, attempt, build_with, check_options, fit_with
 from .follow_up import FollowUp
 from .table import COHORT, Sensitivity
 
 
-def _standard(age: str, year: str) -> dict[str, dict[str, Any]]:
-    plain = isinstance(age, str) and age.isidentifier() and not keyword.iskeyword(age)
-    term = age if plain else f"Q({age!r})"
+def _quoted(name: Any) -> str:
+    plain = isinstance(name, str) and name.isidentifier() and not keyword.iskeyword(name)
+    return name if plain else f"Q({name!r})"
+
+
+def _table_groups(formula: str, data: pd.DataFrame, rates: RateTable) -> list[Any]:
+    """Name the groups, such as sex, for which only the rate table would otherwise adjust."""
+    alone = [t.name() for t in parse(formula).rhs_termlist if len(t.factors) == 1]
+    return [
+        name
+        for name in rates._grid.by
+        if column(data, name, "the rate table's groups").nunique() > 1
+        and not any(
+            re.fullmatch(rf"(C\()?{re.escape(_quoted(name))}([,)].*)?", term) for term in alone
+        )
+    ]
+
+
+def _standard(age: str, year: str, groups: list[Any]) -> dict[str, dict[str, Any]]:
+    terms, exact = (
+        " + ".join([*(f"C({_quoted(name)})" for name in groups), _quoted(age)]),
+        dict.fromkeys(groups),
+    )
     return {
         "ln_rr_fixed": {},
         "ln_rr_free": {"ln_rr": "free"},
-        "age": {"rates": None, "terms": term},
-        "age_squared": {"rates": None, "terms": f"{term} + I({term} ** 2)"},
-        "matched_5": {"rates": None, "strata": {age: 5, year: 5}},
-        "matched_10": {"rates": None, "strata": {age: 10, year: 10}},
+        "age": {"rates": None, "terms": terms},
+        "age_squared": {"rates": None, "terms": f"{terms} + I({_quoted(age)} ** 2)"},
+        "matched_5": {"rates": None, "strata": {age: 5, year: 5} | exact},
+        "matched_10": {"rates": None, "strata": {age: 10, year: 10} | exact},
     }
 
 
@@ -114,7 +136,6 @@ def sensitivity(
     check_options(options, "sensitivity()")
     if own := [name for name in ("strata", "ln_rr", "terms") if name in options]:
         raise ValueError(f"The analyses set {own[0]}= themselves. Give it to one of yours in add=.")
-    parse(formula)
     data = as_frame(data)
     if exposures is not None:
         data = with_exposures(data.copy(), exposures)
@@ -122,7 +143,8 @@ def sensitivity(
     shared |= {"rates": check_table(rates), "age": age, "year": year}
     # Without the table, the labels must be those of the deaths: the parts of a sum, if it is one.
     labelled = _labels_in(shared)
-    analyses: dict[str, Any] = _standard(age, year)
+    groups = _table_groups(formula, data, rates)
+    analyses: dict[str, Any] = _standard(age, year, groups)
     for name, changes in (add or {}).items():
         if not isinstance(name, str) or name in COHORT or not isinstance(changes, Mapping):
             raise ValueError(
@@ -134,7 +156,7 @@ def sensitivity(
     work: dict[str, Callable[[], Any]] = {}
     if entry is not None:
         cohort, seeds = (
-            FollowUp(shared, entry, exposures),
+            FollowUp(shared, entry, exposures, groups),
             random_generator(rng).integers(2**63, size=2),
         )
         work = {"cox": partial(cohort.matched, "case", None, None, 0), "poisson": cohort.poisson}
@@ -168,6 +190,10 @@ def sensitivity(
         if found.error:
             warn(f"{name} failed: {found.error}", SpecificationWarning)
     notes = _notes(columns, entry is not None, list(exposures or ()))
+    if groups:
+        notes.insert(
+            0, f"Analyses without the rate table adjust for, or match on, {listing(groups)}."
+        )
     return Sensitivity(columns, tests, _exposure_terms(columns, exposure), notes)
 
 
@@ -201,9 +227,7 @@ def _notes(columns: dict[str, Column], whole: bool, varying: list[str]) -> list[
         found.fit for name, found in columns.items() if found.error is None and name not in COHORT
     ]
     if fits and (dropped := fits[0].dropped):
-        notes.append(
-            "Rows dropped: " + "; ".join(f"{n:,} {why}" for why, n in dropped.items()) + "."
-        )
+        notes.append(f"Rows dropped: {describe_dropped(dropped)}.")
     if whole:
         changing = f"but {', '.join(varying)} " if varying else ""
         notes.append(

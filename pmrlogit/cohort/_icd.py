@@ -50,9 +50,14 @@ def parse_code(text: str, revision: int, zeros_lost: bool = False) -> _Span | No
 
 
 def _read_ranges(given: Any, revision: int, label: Any) -> list[_Span]:
+    if isinstance(given, tuple) and len(given) == 2 and "-" not in f"{given}":
+        raise ValueError(
+            f"The group {show(label)} is {given}: a range, or two codes? Write "
+            f"'{given[0]}-{given[1]}' or a list."
+        )
     spans = []
     for item in as_list(given):
-        text = "-".join(map(_text, item)) if isinstance(item, tuple) else _text(item)
+        text = "-".join(map(_text, item)) if isinstance(item, tuple) else _text(str(item))
         for part in re.split("[,;]", text):
             ends = [parse_code(end, revision) for end in re.split("[-\u2013]", part)]
             first, last = ends[0], ends[-1]

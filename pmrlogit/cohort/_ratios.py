@@ -20,12 +20,14 @@ from ._groups import read_groups
 from ._lexis import Lines
 from ._person_years import CHUNK
 
+_Grouping = tuple[Array, pd.DataFrame]
 
-def _totals(data: pd.DataFrame, by: Any, **columns: Array) -> pd.DataFrame:
+
+def _totals(grouping: _Grouping, **columns: Array) -> pd.DataFrame:
     """Sum over each group, and then over all."""
-    groups, labels = read_groups(data, by)
+    groups, labels = grouping
     values = pd.DataFrame(columns)
-    whole = values.groupby(np.zeros(len(data), dtype=int)).sum()
+    whole = values.groupby(np.zeros(len(values), dtype=int)).sum()
     if labels.columns.empty:
         return whole.set_axis(["all"])
     keys = [*labels.itertuples(index=False, name=None), ("all",) * labels.shape[1]]
@@ -89,15 +91,18 @@ def smr(
         expected.append(np.bincount(pieces.row, placed.rates(case) * pieces.length, len(some.data)))
     time = lines.leave - lines.enter
     table = _totals(
-        lines.data, by, person_years=time, observed=observed, expected=np.concatenate(expected)
+        read_groups(lines.data, by),
+        person_years=time,
+        observed=observed,
+        expected=np.concatenate(expected),
     )
     return _ratio(table, confint_poisson(table["observed"].to_numpy(), 1, "exact-c", alpha))
 
 
 def _deaths(
     data: Any, rates: RateTable, case: Any, control: Any, by: Any, names: tuple[Any, Any, Any]
-) -> tuple[pd.DataFrame, Any, Array, Array]:
-    """Give the case and control deaths, their groups, which are cases, and the reference odds."""
+) -> tuple[_Grouping, Array, Array]:
+    """Give the case and control deaths' groups, which are cases, and the reference odds."""
     data, (case, control), (age, year, cause) = (
         as_frame(data),
         distinct_causes(case, control),
@@ -108,11 +113,12 @@ def _deaths(
     if not controls.any():
         raise ValueError(f"There are no controls: no death is from {listing(control)}.")
     used = cases | controls
-    if isinstance(by, (np.ndarray, pd.Categorical)) and len(by) == len(data):
-        by = pd.Series(by, data.index)
-    by = by[used] if isinstance(by, pd.Series) and by.index.equals(data.index) else by
     placed = rates._place(data[used], age, year)
-    return data[used], by, cases[used].astype(int), placed.rates(case) / placed.rates(control, True)
+    return (
+        read_groups(data, by, used),
+        cases[used].astype(int),
+        placed.rates(case) / placed.rates(control, True),
+    )
 
 
 @strict_keywords
@@ -149,10 +155,8 @@ def proportionate_mortality_ratio(
         are conservative as the deaths' expected shares differ.
     """
     check_alpha(alpha)
-    deaths, by, cases, odds = _deaths(data, rates, case, control, by, (age, year, cause))
-    table = _totals(
-        deaths, by, deaths=np.ones_like(cases), observed=cases, expected=odds / (1 + odds)
-    )
+    groups, cases, odds = _deaths(data, rates, case, control, by, (age, year, cause))
+    table = _totals(groups, deaths=np.ones_like(cases), observed=cases, expected=odds / (1 + odds))
     total = table["deaths"].to_numpy()
     return _ratio(
         table,
@@ -190,10 +194,10 @@ def mortality_odds_ratio(
         are exact if RR(s,t) is constant, and otherwise use the controls' effective number.
     """
     check_alpha(alpha)
-    deaths, by, cases, odds = _deaths(data, rates, case, control, by, (age, year, cause))
+    groups, cases, odds = _deaths(data, rates, case, control, by, (age, year, cause))
     weights = odds * (1 - cases)
     table = _totals(
-        deaths, by, controls=1 - cases, observed=cases, expected=weights, squares=weights**2
+        groups, controls=1 - cases, observed=cases, expected=weights, squares=weights**2
     )
     squares, observed = table.pop("squares"), table["observed"].to_numpy()
     effective = (table["expected"] ** 2 / squares).fillna(1).to_numpy()

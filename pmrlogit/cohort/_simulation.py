@@ -21,7 +21,7 @@ from .._inputs import (
     real,
     whole,
 )
-from .._messages import caller_variables, check_choice, listing, strict_keywords
+from .._messages import caller_variables, check_choice, listing, rows, strict_keywords
 from .._rates.table import RateTable, check_table
 from .._risk.base import Risk
 from .._types import Array
@@ -91,8 +91,8 @@ def _from_risk(risk: Risk, params: Any, frame: pd.DataFrame) -> _Factor:
         raise ValueError(f"params= must give a value for each of {listing(binder.names, 20)}.")
     theta = np.array([real(params[name], f"params[{name!r}]") for name in binder.names])
 
-    def relative(rows: pd.DataFrame) -> Array:
-        term = binder.bind(rows)
+    def relative(at: pd.DataFrame) -> Array:
+        term = binder.bind(at)
         return np.asarray(term.value(theta) / np.exp(term.without_dose(theta)[0]))
 
     return relative
@@ -163,6 +163,10 @@ def simulate(
     workers, rng, case = as_frame(workers, "workers"), random_generator(rng), as_list(case)
     born = finite_column(workers, "birth_year", "the simulation")
     last = np.minimum(real(end_year, "end_year") - born, _OLDEST)
+    if (late := finite_column(workers, "age_entry", "the simulation") > last).any():
+        raise ValueError(
+            f"Entry is after end_year in {rows(workers.index, late)}. Leave them out, or end later."
+        )
     lines = Lines.read(workers.assign(age=last, year=born + last), "age_entry", "age", "year")
     causes = case + competing_causes(check_table(rates), case, other)
     effects = (

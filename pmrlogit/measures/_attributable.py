@@ -83,8 +83,11 @@ def _mean_risk(rr: Any, prevalence: Any, name: str = "prevalence") -> Any:
     if isinstance(rr, pd.Series) and isinstance(prevalence, pd.DataFrame):
         rr = pd.DataFrame([rr] * len(prevalence), prevalence.index)
     risks, shares = map(np.atleast_1d, read(**{"rr": rr, name: prevalence}))
-    if np.ndim(rr) and np.size(rr) > 1 and np.shape(prevalence)[-1:] != np.shape(rr)[-1:]:
-        raise ValueError(f"rr and {name} list the exposed levels: give one {name} for each rr.")
+    if np.atleast_1d(prevalence).shape[-1] != np.atleast_1d(rr).shape[-1]:
+        raise ValueError(
+            f"rr and {name} list the exposed levels: give one {name} for each rr. "
+            "For several populations, give a table with a row for each."
+        )
     total = shares.sum(axis=-1)
     if np.any(over := total > 1 + 1e-9):
         raise ValueError(

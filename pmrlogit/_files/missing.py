@@ -1,0 +1,63 @@
+"""The user's own codes for a missing value."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._inputs import as_list, column
+from .._messages import listing
+from .layout import squeeze
+from .source import Reading
+
+
+def read_codes(given: Any) -> dict[str | None, list[str]]:
+    """Give the codes for each column; those under None are for every column."""
+    named = given if isinstance(given, Mapping) else {None: given}
+    codes = {
+        name and str(name).lower(): list(map(squeeze, as_list(c))) for name, c in named.items()
+    }
+    return {name: some for name, some in codes.items() if some}
+
+
+def _number(value: Any) -> Any:
+    """Make 99, 99.0 and "99,00" equal, and leave anything else as its text."""
+    try:
+        return float(str(value).replace(",", "."))
+    except ValueError:
+        return squeeze(value)
+
+
+def blank(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Set the coded cells missing, and say how many there were."""
+    for name in filter(None, reading.missing):
+        column(frame.rename(columns=str.lower).iloc[:0], name, "missing=")
+    found, counts = dict(frame.items()), {}
+    for name, values in frame.items() if reading.missing else ():
+        codes = set(
+            map(_number, reading.missing.get(None, []) + reading.missing.get(name.lower(), []))
+        )
+        if values.dtype.kind in "iuf":
+            coded = values.isin([code for code in codes if isinstance(code, float)])
+        else:
+            places, distinct = pd.factorize(values)
+            coded = np.array([*(_number(value) in codes for value in distinct), False])[places]
+        if coded.any():
+            found[name], counts[name] = values.mask(coded), int(coded.sum())
+            if isinstance(values.dtype, pd.CategoricalDtype):
+                found[name] = found[name].cat.remove_unused_categories()
+    text = "Set missing: " + ", ".join(f"{n:,} in {name!r}" for name, n in counts.items())
+    numeric = [code for code in reading.missing.get(None, []) if isinstance(_number(code), float)]
+    if reading.missing and not counts:
+        given = listing(code for codes in reading.missing.values() for code in codes)
+        reading.doubt(f"No cell is {given}, as given in missing=.")
+    elif numeric and len(counts) > 1:
+        reading.doubt(
+            f"{text}. If {numeric[0]} is a true value in any of these, name the column in missing=."
+        )
+    elif counts:
+        reading.notes.append(text)
+    return pd.DataFrame(found, copy=False)
