@@ -168,7 +168,11 @@ def unmatched():
 
 def small():
     both = ("pmrlogit", "statsmodels")
-    ours, theirs = (in_python(from_arrays, who, 0, repeats=1001) for who in both)
+    # Runs alternate, as a machine's speed drifts by more than these two differ.
+    runs = [[in_python(from_arrays, who, 0, repeats=501) for who in both] for _ in range(5)]
+    ours, theirs = (
+        sorted(own, key=lambda run: run["seconds"])[2] for own in zip(*runs, strict=True)
+    )
     compare("the nickel fit, from arrays", ours, "statsmodels Logit", theirs, 1)
     ours, theirs = (in_python(bootstrap, who) for who in both)
     # The resamples differ, so the standard errors agree only to Monte Carlo error.

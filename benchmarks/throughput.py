@@ -4,6 +4,7 @@ python -m benchmarks.throughput
 """
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -75,8 +76,12 @@ def reading(size=1_000_000):
         path = Path(folder) / "deaths.csv"
         for name, (frame, options) in files.items():
             frame.to_csv(path, index=False, **options)
-            ours, found = median_time(lambda: pmr.read_table(path), 3)
-            theirs, expected = median_time(lambda options=options: pd.read_csv(path, **options), 3)
+            readers = (partial(pmr.read_table, path), partial(pd.read_csv, path, **options))
+            runs = [[median_time(read, 1)[0] for read in readers] for _ in range(7)]
+            (ours, theirs), (found, expected) = (
+                np.median(runs, axis=0),
+                (read() for read in readers),
+            )
             assert np.allclose(found["exposure"], expected["exposure"], 1e-14, 0)
             cost = f"{ours:.2f} s; {ours / theirs:.2f} times `read_csv`"
             print_row(

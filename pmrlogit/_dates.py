@@ -42,7 +42,7 @@ def looks_like_date(text: str) -> bool:
 
 def _text(value: Any) -> str:
     whole_number = isinstance(value, (float, np.floating)) and float(value).is_integer()
-    return str(int(value) if whole_number else value).strip().lower()
+    return " ".join(str(int(value) if whole_number else value).lower().split())
 
 
 def read_dates(values: pd.Series, dayfirst: bool | None, earliest_year: int | None) -> pd.Series:
@@ -50,8 +50,8 @@ def read_dates(values: pd.Series, dayfirst: bool | None, earliest_year: int | No
     if values.dtype.kind == "M":
         local = values.dt.tz_localize(None) if values.dt.tz else values
         return local.dt.normalize().astype("datetime64[s]")
-    codes, distinct = pd.factorize(values.astype(object))
-    texts = pd.Series([_text(value) for value in distinct], dtype=object)
+    codes, distinct = pd.factorize(values)
+    texts = pd.Series([_text(value) for value in distinct.tolist()], dtype=object)
     parts = pd.DataFrame(np.nan, texts.index, ["y", "m", "d", "either", "short"])
     for form in _FORMS:
         found = texts[parts["y"].isna()].str.extract(form).dropna()

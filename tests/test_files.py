@@ -27,7 +27,7 @@ def read(tmp_path):
 
 @pytest.mark.parametrize("ending", ["", "\n,\n\n"])
 def test_codes_keep_their_zeros_wherever_they_first_appear(read, ending, monkeypatch):
-    monkeypatch.setattr("pmrlogit._files.delimited._CHUNK", 999)
+    monkeypatch.setattr("pmrlogit._files.regular._CHUNK", 999)
     found = read("underlying,icd,x\n" + "1629,162.10,0.5\n" * 900 + '"0119",162,0\n' + ending)
     assert found.iloc[[0, -1]].to_numpy().tolist() == [["1629", "162.10", 0.5], ["0119", "162", 0]]
 
@@ -65,6 +65,10 @@ def test_numbers(read, text, options, expected):
         ("a,born\n1,01/02/1960\n", "dayfirst=True"),
         ("a,born\n1,31DEC60\n", "earliest_year"),
         ("a,b,c\n1,2,3\n4,5\n6,7,8\n", "Row 3 of the file has 2 cells"),
+        pytest.param(
+            "a,b\n" + "1,2\n" * 300 + "3\n4,5\n", "Row 302 of the file has 1", id="late short"
+        ),
+        pytest.param("a,b\n" + "1,2\n" * 300 + "3\n4,5,\n6,7\n", "Row 302", id="short and long"),
         ("a,b,c\n1,2,3\n4,5,6\n7,8", "Row 4 of the file has 2 cells"),
         ("a,b\n1,2\n3,4\n5,6,7\n", "Row 4 of the file has 3 cells"),
         ('a,b\n1,"2\n3,4\n', "quotation mark"),

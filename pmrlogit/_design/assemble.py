@@ -36,7 +36,12 @@ class Extras:
         self._selection = selection
         if data is None and (strata is not None or str in (type(offset), type(freq_weights))):
             data = pd.DataFrame(index=selection.index)
-        self._offset = self._one(data, offset, "offset")
+        plain = type(offset) is np.ndarray and offset.shape == selection.keep.shape
+        # A Series costs a small fit a tenth of its time, and is needed only to name bad rows.
+        self._plain = (
+            offset if plain and offset.dtype == float and np.isfinite(offset).all() else None
+        )
+        self._offset = self._one(data, offset, "offset") if self._plain is None else None
         self._weights = self._one(data, freq_weights, "freq_weights")
         self.widths = None if strata is None else matching.named_widths(strata, data)
         self._keys = []
@@ -63,7 +68,7 @@ class Extras:
 
     def offset(self) -> Array | float:
         if self._offset is None:
-            return 0.0
+            return 0.0 if self._plain is None else self._selection.take(self._plain)
         values = self._selection.take(self._offset)
         offset = numbers(values, "The offset")
         check_finite(offset, values.index, "The offset")

@@ -51,11 +51,16 @@ def _default_names(exog: Array) -> list[str]:
     return names
 
 
+def _plain_indicator(endog: Any, size: int) -> Array | None:
+    """Recognise an array of 0 and 1, which has no need of pandas and its cost."""
+    if type(endog) is not np.ndarray or endog.shape != (size,) or endog.dtype.kind not in "biuf":
+        return None
+    return endog.astype(float, copy=False) if ((endog == 0) | (endog == 1)).all() else None
+
+
 def _responses(endog: Any, index: pd.Index) -> list[pd.Series]:
     if np.ndim(endog) != 2 or np.shape(endog)[1] != 2:
         response = aligned(endog, index, "endog")
-        if not isinstance(endog, _PANDAS):  # Ours to name, which is cheaper than a copy.
-            response.name = "y"
         return [response.rename("y") if response.name is None else response]
     if isinstance(endog, pd.DataFrame):
         return [values for _, values in reindexed(endog, index, "endog").items()]
@@ -87,7 +92,8 @@ def design_from_arrays(
         raise ValueError(f"endog has {count(len(index), 'row')} and exog has {len(matrix):,}.")
     names = names or _default_names(matrix)
     selection = Selection(index, missing)
-    responses = _responses(endog, index)
+    indicator = _plain_indicator(endog, len(matrix))
+    responses = _responses(endog, index) if indicator is None else []
     for response in responses:
         selection.drop_missing(is_missing(response), response.name)
     with np.errstate(all="ignore"):
@@ -97,7 +103,10 @@ def design_from_arrays(
     data = exog if isinstance(exog, pd.DataFrame) else None
     extras = Extras(data, selection, offset, freq_weights, strata)
 
-    cases, controls = from_numbers([selection.take(response) for response in responses])
+    if indicator is None:
+        cases, controls = from_numbers([selection.take(response) for response in responses])
+    else:
+        cases, controls = selection.take(indicator), 1 - selection.take(indicator)
     if len(responses) == 2:
         dead = cases + controls > 0
         selection.drop(selection.spread(~dead), "with no deaths")
@@ -112,5 +121,5 @@ def design_from_arrays(
         cases.copy(), controls, exog=matrix, offset=total, ln_rr=None, frame=None
     )
     recipe = Recipe(Columns(names, names), offset_array=offset is not None, strata=extras.widths)
-    title = " + ".join(str(response.name) for response in responses)
+    title = " + ".join(str(response.name) for response in responses) or "y"
     return assemble(sample, recipe, title, bool(labelled), selection.dropped)

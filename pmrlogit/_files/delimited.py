@@ -6,18 +6,18 @@ import codecs
 import csv
 import io
 import re
-import warnings
 from collections import Counter
 from itertools import islice, zip_longest
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._messages import listing
-from .layout import MISSING, find_header, name_columns, squeeze
+from .layout import find_header, name_columns
+from .regular import Body, read_regular
 from .source import Reading
-from .values import is_code_column
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,13 +27,10 @@ _MARKS = [
 ]
 _SAMPLE_ROWS = 200
 _CHUNK = 2**20
-_POINT = re.compile(
-    rb"(?<![\w./:])(?:0\.[0-9]|[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})(?![\w.]))"
-)  # Not thousands.
 
 
 def as_utf8(content: bytes, reading: Reading) -> bytes:
-    """Recode a file, with a line feed to end each line."""
+    """Recode a file. One that needs no change is returned as the same object."""
     encoding = reading.encoding or next(
         (name for mark, name in _MARKS if content.startswith(mark)), None
     )
@@ -45,8 +42,10 @@ def as_utf8(content: bytes, reading: Reading) -> bytes:
     if encoding is None and 0 in start:
         raise ValueError("The file is not text, nor of a format that can be read. Save it as CSV.")
     try:
-        if encoding or not content.isascii():
+        if encoding or content.startswith(codecs.BOM_UTF8):
             content = content.decode(encoding or "utf-8").lstrip("\ufeff").encode()
+        elif not content.isascii():
+            content.decode()
     except LookupError:
         raise ValueError(f"encoding={encoding!r} is not known. Try 'cp1252' or 'utf-8'.") from None
     except UnicodeError as error:
@@ -65,8 +64,8 @@ def as_utf8(content: bytes, reading: Reading) -> bytes:
             f"{word[0][:30].decode('cp1252') if word else ''!r}. If that is wrong, give encoding=."
         )
         content = content.decode("cp1252").encode()
-    if b"\r" in content:
-        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if re.search(rb"\r(?!\n|\Z)", content[:_CHUNK]):
+        content = re.sub(rb"\r\n?", b"\n", content)
     if 0 in content:
         raise ValueError("The file has NUL bytes among its text, so it is damaged. Save it again.")
     return content
@@ -75,8 +74,10 @@ def as_utf8(content: bytes, reading: Reading) -> bytes:
 def reader(text: str, sep: str, strict: bool = False) -> Any:
     """Split text into rows of cells. A space as `sep` means any run of spaces."""
     if sep == " ":
-        text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
-    return csv.reader(io.StringIO(text), delimiter=sep, skipinitialspace=True, strict=strict)
+        text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " ").replace("\r\n", "\n"))
+    return csv.reader(
+        io.StringIO(text, newline=None), delimiter=sep, skipinitialspace=True, strict=strict
+    )
 
 
 def find_separator(sample: str) -> str:
@@ -91,81 +92,12 @@ def find_separator(sample: str) -> str:
     return best if agreement(best) else " " if agreement(" ") else ","
 
 
-def _scan(body: bytes, sep: str, width: int) -> tuple[int, set[int]] | None:
-    """Count the rows and find the columns with leading zeros, or give None if the rows differ."""
-    whole, fields, zeros, quoted = np.frombuffer(body, np.uint8), 0, set(), False
-    for start in range(0, len(whole), _CHUNK):
-        part = whole[start : start + _CHUNK]
-        marks = (part == ord(sep)) | (part == 10)
-        if quoted or body.find(b'"', start, start + _CHUNK) >= 0:
-            inside = np.logical_xor.accumulate(part == 34) ^ quoted
-            marks, quoted = marks & ~inside, bool(inside[-1])
-        ends = np.flatnonzero(marks)
-        breaks = np.flatnonzero(part[ends] == 10)
-        if not np.array_equal(breaks, np.arange((-fields - 1) % width, len(ends), width)):
-            return None
-        # The first field is taken up by looking from just before the chunk.
-        firsts = np.append(-1, ends + start)[int(start > 0) :] + 1
-        opening = whole.take(firsts, mode="clip")
-        while (
-            padding := np.flatnonzero(((opening == 32) | (opening == 34)) & (firsts < len(whole)))
-        ).size:
-            firsts[padding] += 1
-            opening[padding] = whole.take(firsts[padding], mode="clip")
-        nought = np.flatnonzero(opening == 48)
-        nought = nought[whole.take(firsts[nought] + 1, mode="clip") - 48 < 10]
-        zeros |= set(np.unique((nought + fields + int(start > 0)) % width).tolist())
-        fields += len(ends)
-    return None if quoted or fields % width else (fields // width, zeros)
-
-
-def _read_regular(
-    body: bytes, sep: str, header: list[str], reading: Reading
-) -> pd.DataFrame | None:
-    """Let pandas read rows that are all alike, with numbers only where nothing can be lost."""
-    if sep == " " or (found := _scan(body, sep, len(header))) is None:
-        return None
-    names = [squeeze(name).lower() for name in header]
-    kept = {
-        at
-        for at, name in enumerate(names)
-        if name in reading.text + reading.dates or is_code_column(name)
-    }
-
-    def read(text: Any) -> pd.DataFrame:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", pd.errors.DtypeWarning)
-            return pd.read_csv(
-                io.BytesIO(body), sep=sep, header=None, names=range(len(header)), index_col=False,
-                dtype=dict.fromkeys(text, object), keep_default_na=False, na_values=MISSING,
-                skipinitialspace=True, skip_blank_lines=False,
-            )  # fmt: skip
-
-    every = range(len(header))
-    try:
-        commas = (
-            sep == ";"
-            or reading.decimal == ","
-            or (sep != "," and not _POINT.search(body[:_CHUNK]))
-        )
-        frame = read(every if commas else kept | found[1])
-        texts = [frame[at].dropna()[:1000] for at in every if frame[at].dtype.kind in "OU"]
-        huge = any(values.abs().max() >= 2**53 for _, values in frame.select_dtypes(float).items())
-        if not commas and (
-            huge or any(re.search(r"(?m)^-?[0-9.]+,[0-9]+$", "\n".join(map(str, t))) for t in texts)
-        ):
-            frame = read(every)
-    except pd.errors.DtypeWarning:
-        frame = read(every)
-    except pd.errors.ParserError:
-        return None
-    return frame if len(frame) == found[0] else None
-
-
 def _read_irregular(body: str, sep: str, width: int, above: int, reading: Reading) -> pd.DataFrame:
     """Read every cell as text, and refuse rows whose cells would land in the wrong columns."""
     lines = reader(
-        re.sub(r'" +(?=' + re.escape(sep) + r"|\n)" if sep != " " else "$^", '"', body), sep, True
+        re.sub(r'" +(?=' + re.escape(sep) + r"|\r|\n)" if sep != " " else "$^", '"', body),
+        sep,
+        True,
     )
     try:
         rows = list(lines)
@@ -196,12 +128,13 @@ def _read_irregular(body: str, sep: str, width: int, above: int, reading: Readin
     return frame
 
 
-def read_delimited(content: bytes, reading: Reading) -> pd.DataFrame:
-    """Read a file that `as_utf8` has recoded. It sets `reading.sep`."""
-    if declared := re.match(rb'"?sep=(.)"?[,;]*\n', content):
-        reading.sep, content = reading.sep or declared[1].decode(), content[declared.end() - 1 :]
-    if not content.endswith(b"\n") or content.endswith((b"\n\n", b"\x1a\n")):
-        content = content.rstrip(b"\n\x1a") + b"\n"
+def read_delimited(content: bytes, reading: Reading, path: Path | None = None) -> pd.DataFrame:
+    """Read what `as_utf8` gave; `path` is a file of the same bytes. It sets `reading.sep`."""
+    if declared := re.match(rb'"?sep=(.)"?[,;]*\r?\n', content):
+        reading.sep = reading.sep or declared[1].decode()
+        content, path = content[declared.end() - 1 :], None
+    if b"\x1a" in content[-3:]:  # The end of a file, in DOS.
+        content, path = content.rstrip(b"\r\n\x1a"), None
     sample = content[:_CHUNK].decode(errors="ignore")
     try:
         sep = reading.sep = reading.sep or find_separator(sample)
@@ -212,8 +145,8 @@ def read_delimited(content: bytes, reading: Reading) -> pd.DataFrame:
         ) from None
     at, lines = find_header(rows, reading), reader(sample, sep)
     header = list(islice(lines, at + 1))[-1]
-    *_, body = content.split(b"\n", lines.line_num)
-    if not body.strip():
+    found = re.match(rb"(?:[^\n]*\n){%d}" % lines.line_num, content)
+    if found is None or not re.compile(rb"\S").search(content, found.end()):
         raise ValueError(f"The file has a header ({listing(header, 4)}) but no rows.")
     # R's write.table leaves the column of row names without a name.
     if all(
@@ -221,7 +154,8 @@ def read_delimited(content: bytes, reading: Reading) -> pd.DataFrame:
         for n, row in enumerate(rows[at + 1 : at + 4], 1)
     ):
         header = ["", *header]
-    frame = _read_regular(body, sep, header, reading)
+    body = Body(content, found.end(), path, at + 1, rows[at + 1 :])
+    frame = read_regular(body, sep, header, reading)
     if frame is None:
-        frame = _read_irregular(body.decode(), sep, len(header), at + 1, reading)
+        frame = _read_irregular(content[body.start :].decode(), sep, len(header), at + 1, reading)
     return name_columns(frame, header, reading)

@@ -42,6 +42,7 @@ class Reading:
     earliest_year: int | None = None
     lowercase: bool = True
     has_bands: bool = False
+    proven: set[str] = field(default_factory=set)  # Decimal marks seen in columns already read.
     notes: list[str] = field(default_factory=list)
 
     def doubt(self, text: str) -> None:

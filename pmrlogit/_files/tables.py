@@ -33,7 +33,7 @@ def naming(path: Path) -> Iterator[None]:
 def read_options(**options: Any) -> Reading:
     """Check the options of `read_table`."""
     for name in options:
-        check_choice(name, "The option", list(Reading.__dataclass_fields__)[:-2])
+        check_choice(name, "The option", list(Reading.__dataclass_fields__)[:-3])
     for name in ("text", "dates"):
         options[name] = [squeeze(item).lower() for item in as_list(options.get(name, ()))]
     options["missing"] = read_codes(options.get("missing", ()))
@@ -57,7 +57,9 @@ def read_frame(
     if kind == "r":
         raise ValueError("R's files hold objects, not one table. Save it from R with write.csv().")
     if kind == "text":
-        frame = read_delimited(content or as_utf8(path.read_bytes(), reading), reading)
+        raw = b"" if content else path.read_bytes()
+        content = content or as_utf8(raw, reading)
+        frame = read_delimited(content, reading, path if content is raw else None)
     else:
         frame = read_binary(path, kind, reading)
     typed = kind not in ("text", "xlsx", "xls")

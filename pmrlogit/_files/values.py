@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -43,6 +44,12 @@ def is_code_column(name: str) -> bool:
     return bool(_CODE_NAME.search(name.lower()))
 
 
+def proven_marks(texts: Iterable[str]) -> set[str]:
+    """Give the marks that these numbers show to be decimal, as they cannot be for thousands."""
+    fitting = ([m for m, form in _NUMBERS.items() if form.fullmatch(t.strip())] for t in texts)
+    return {marks[0] for marks in fitting if len(marks) == 1}
+
+
 @dataclass
 class _Cells:
     """A column as its distinct values. Missing ones are None, and are numbered -1 too."""
@@ -53,15 +60,17 @@ class _Cells:
     categorical: bool
 
     @classmethod
-    def read(cls, name: str, column: pd.Series) -> _Cells:
+    def read(cls, name: str, column: pd.Series, typed: bool) -> _Cells:
         categorical = isinstance(column.dtype, pd.CategoricalDtype)
         codes, distinct = (
             (column.cat.codes, column.cat.categories) if categorical else pd.factorize(column)
         )
-        values = [v.decode(errors="replace") if isinstance(v, bytes) else v for v in distinct]
+        values = [
+            v.decode(errors="replace") if isinstance(v, bytes) else v for v in distinct.tolist()
+        ]
         values = [squeeze(value) if isinstance(value, str) else value for value in values]
         values = [None if v in MISSING or _SAS_MISSING.fullmatch(str(v)) else v for v in values]
-        return cls(name, np.asarray(codes), values, categorical)
+        return cls(name, np.asarray(codes), values, categorical and typed)
 
     @property
     def texts(self) -> list[str]:
@@ -69,7 +78,10 @@ class _Cells:
 
     def column(self, values: list[Any], dtype: Any = object) -> pd.Series:
         found = np.array([*(np.nan if value is None else value for value in values), np.nan], dtype)
-        return pd.Series(found[self.codes], name=self.name, dtype=dtype)
+        distinct = pd.Series(found, name=self.name, dtype=dtype).infer_objects()
+        return pd.Series(
+            distinct.array.take(self.codes), name=self.name, dtype=distinct.dtype, copy=False
+        )
 
     def marks(self) -> str:
         """Give the decimal marks under which every cell is a number."""
@@ -160,7 +172,7 @@ def _to_labels(cells: _Cells, reading: Reading) -> pd.Series:
         return labels.astype(
             pd.CategoricalDtype([v for v in dict.fromkeys(values) if v is not None])
         )
-    return labels.infer_objects()
+    return labels
 
 
 def _doubt_mixture(cells: _Cells, reading: Reading) -> None:
@@ -204,12 +216,12 @@ def convert(frame: pd.DataFrame, reading: Reading, typed: bool) -> pd.DataFrame:
             if values.dtype.kind in "iu" and isinstance(values.dtype, np.dtype):
                 found[name] = values.astype(np.int64)  # Stata's bytes would overflow in a square.
             continue
-        cells = _Cells.read(name, values)
+        cells = _Cells.read(name, values, typed)
         present = [value for value in cells.values if value is not None]
         if name.lower() in reading.dates or (not asked and present and all(map(_is_date, present))):
-            found[name] = read_dates(
-                cells.column(cells.values), reading.dayfirst, reading.earliest_year
-            )
+            clean = isinstance(values.dtype, pd.CategoricalDtype) and None not in cells.values
+            dates = values if clean else cells.column(cells.values)
+            found[name] = read_dates(dates, reading.dayfirst, reading.earliest_year)
         elif asked or (typed and cells.texts):
             found[name] = _to_labels(cells, reading)
         elif present and all(str(value).lower() in ("true", "false") for value in present):
@@ -223,7 +235,7 @@ def convert(frame: pd.DataFrame, reading: Reading, typed: bool) -> pd.DataFrame:
             if not (marks or reading.has_bands or is_code_column(name)):
                 _doubt_mixture(cells, reading)
             found[name] = _to_labels(cells, reading)
-    shown = {marks for _, marks in numeric.values() if len(marks) == 1}
+    shown = reading.proven | {marks for _, marks in numeric.values() if len(marks) == 1}
     for name, (cells, marks) in numeric.items():
         found[name] = _to_numbers(cells, marks, shown, reading)
     return pd.DataFrame(found, copy=False)

@@ -58,10 +58,10 @@ def _query(footer: str) -> dict[str, str]:
 
 def wonder_rates(content: bytes, reading: Reading, period: Any) -> RateTable:
     """Give deaths over population. A cell that is suppressed or hidden is missing."""
-    table, *footer = re.split(rb'(?m)^"?---"?[\t,; ]*$', content, maxsplit=1)
+    table, *footer = re.split(rb'(?m)^"?---"?[\t,; \r]*$', content, maxsplit=1)
     query = _query(b"".join(footer).decode())
     reading.lowercase = False
-    frame = read_delimited(table, reading).rename(columns=str.lower)
+    frame = read_delimited(table, reading).rename(columns=str.lower).astype(object)
     measures = list(frame.columns[frame.columns.get_loc("deaths") :]) if "deaths" in frame else []
     groups = [
         name for name in frame.columns[1:] if name not in measures and not name.endswith(" code")

@@ -13,8 +13,8 @@ from joblib import cpu_count
 from .._types import Array
 
 _Part = TypeVar("_Part")
-BLOCK = 8192
-_THREADED = 24  # Blocks from which threads pay for themselves.
+BLOCK = 16384
+_THREADED = 12  # Blocks from which threads pay for themselves.
 
 
 def _threads() -> int:

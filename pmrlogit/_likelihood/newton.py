@@ -60,8 +60,8 @@ def newton(
     radius, blocked = 4.0, 0
     for iteration in range(maxiter + 1):
         step, promise, longest = _direction(point, objective.size, radius)
-        if promise < 1e-18 and longest < 1e-8 and not barrier and maxiter:
-            # So short a step changes nothing but the last digits of the estimates.
+        if not barrier and maxiter and ((longest < 1e-8 and promise < 1e-18) or longest < 3e-10):
+            # So short a step finishes the estimates, and changes the information by under 1e-9.
             return Ascent(point._replace(u=point.u + step), True, iteration)
         if promise < 1e-18 or iteration == maxiter:
             return Ascent(point, promise < _DONE, iteration)

@@ -14,7 +14,7 @@ from .newton import Ascent, ascend, principal_axes
 from .objective import Objective, Problem
 from .starts import default_starts, impose, is_feasible, repair
 
-_PILOT_ROWS = 16_000
+_PILOT_ROWS, _PILOT_SHARE = 16_000, 1 / 16
 SAME_HEIGHT = 1e-7
 
 
@@ -136,7 +136,9 @@ def _pilot(problem: Problem) -> list[Array]:
     if rows < 4 * _PILOT_ROWS:
         return []
     try:
-        small = problem.on(*problem.likelihood.thin(_PILOT_ROWS / rows))
+        small = problem.on(
+            *problem.likelihood.thin(_PILOT_SHARE if rows > 2e6 else _PILOT_ROWS / rows)
+        )
         if 2 * len(small.predictor.offset) > rows or not small.likelihood.informative():
             return []
         best = maximise(small)
