@@ -10,9 +10,10 @@ from unittest import mock
 import numpy as np
 
 import pmrlogit as pmr
-from benchmarks.calibration import Model, population
 from benchmarks.common import coverage, print_header, print_row, replicate, sample_deaths, verdict
+from benchmarks.population import population
 
+Model = pmr.ProportionateMortalityLogit
 DESIGNS = {
     "unmatched": {"offset": "ln_rr"},
     "unmatched, additive excess": {"offset": "ln_rr", "risk": pmr.AdditiveExcess("dose")},

@@ -8,17 +8,14 @@ estimates are infinite.
 """
 
 import sys
-from functools import cache
 
 import numpy as np
-import pandas as pd
-from scipy.special import betainc
 
 import pmrlogit as pmr
 from benchmarks.common import coverage, print_header, print_row, replicate, sample_deaths
+from benchmarks.population import population
 
 Model = pmr.ProportionateMortalityLogit
-RATES = pmr.datasets.load_england_wales_rates()
 SIZES = [(30, 60), (43, 215), (142, 710)]
 TRUTH = {
     "log-linear": {"dose": 0.04},
@@ -26,26 +23,6 @@ TRUTH = {
     "multistage": {"stages": 5.0, "potency": 3.0},
     "matched": {"dose": 0.04},
 }
-
-
-@cache
-def population(size=20_000):
-    rng = np.random.default_rng(0)
-    people = pd.DataFrame({"id": range(size), "age": rng.uniform(45, 80, size)})
-    people["year"] = rng.uniform(1950, 1980, size)
-    start, level = rng.uniform(18, 40, size), rng.gamma(2, 0.5, size) * (rng.random(size) < 0.7)
-    stop = np.minimum(start + rng.uniform(1, 30, size), people["age"])
-    people["dose"] = level * (stop - start)
-    people["ln_rr"] = RATES.log_ratio(people, "lung", "other")
-    people["off"] = -np.log(RATES.lookup(people)["other"])
-    staged = level * (betainc(2, 3, stop / people["age"]) - betainc(2, 3, start / people["age"]))
-    spells = pd.DataFrame({"id": people["id"], "start": start, "stop": stop, "intensity": level})
-    odds = {
-        "log-linear": np.exp(people["ln_rr"] + 0.04 * people["dose"]),
-        "additive excess": np.exp(people["ln_rr"]) * (1 + 0.1 * people["dose"]),
-        "multistage": np.exp(people["off"]) * people["age"] ** 4 * (1 + 3 * staged),
-    }
-    return people, pmr.ExposureHistory(spells), odds | {"matched": odds["log-linear"]}
 
 
 def study(rng, kind, cases, controls):

@@ -4,7 +4,6 @@ python -m benchmarks.claims [ratios] [columns] [sampling]
 """
 
 import sys
-from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -61,13 +60,12 @@ def ratios():
         "proportionate ratio",
     )
     for risk, healthy in ((1, 1), (2, 1), (5, 1), (2, 0.8)):
-        found = np.array(replicate(ratios_study, 1000, risk, healthy)).transpose(1, 2, 0)
+        found = np.array(replicate(ratios_study, 500, risk, healthy)).transpose(1, 2, 0)
         print_row(
             risk, healthy, *(f"{e.mean():.2f} ({coverage(*ends, risk):.1f}%)" for e, *ends in found)
         )
 
 
-@cache
 def deaths_of_a_large_cohort(constant):
     """All are hired at about 21 and exposed alike until they leave, so dose follows age."""
     rng, size = np.random.default_rng(0), 150_000
@@ -100,7 +98,7 @@ def columns():
     rejections = []
     for constant, label in ((True, "constant"), (False, "wearing off")):
         fits, tests = zip(
-            *replicate(columns_study, 2000, deaths_of_a_large_cohort(constant)), strict=True
+            *replicate(columns_study, 1000, deaths_of_a_large_cohort(constant)), strict=True
         )
         for name in fits[0]:
             print_row(label, f"`{name}`", *figures([fit[name] for fit in fits], SLOPE))
@@ -135,7 +133,7 @@ def sampling():
         "healthy worker effect", "controls", "bias", "spread", "median s.e.", "covers", "failed"
     )
     for constant, label in ((True, "constant"), (False, "wearing off")):
-        fits, cases = zip(*replicate(sampling_study, 1000, constant), strict=True)
+        fits, cases = zip(*replicate(sampling_study, 400, constant), strict=True)
         for name in fits[0]:
             print_row(
                 f"{label} ({np.mean(cases):.0f} cases)",

@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._dates import looks_like_date
 from .layout import MISSING, squeeze
 from .source import Reading
 from .values import is_code_column, proven_marks
@@ -90,8 +89,7 @@ def read_regular(body: Body, sep: str, header: list[str], reading: Reading) -> p
     every, codes = dict.fromkeys(range(width), str), []
     text: dict[int, Any] = {}
     for at, (name, some) in enumerate(zip(names, cells, strict=True)):
-        labels = any(map(_WORD.search, some)) and len(set(some)) < len(some) / 2
-        if labels or any(map(looks_like_date, some)):
+        if any(map(_WORD.search, some)) and len(set(some)) < len(some) / 2:
             text[at] = "category"  # Quick, but pandas would convert categories that are numbers.
         elif not all(cell in MISSING or _PLAIN.fullmatch(cell.strip()) for cell in some):
             text[at] = str

@@ -219,8 +219,7 @@ def convert(frame: pd.DataFrame, reading: Reading, typed: bool) -> pd.DataFrame:
         cells = _Cells.read(name, values, typed)
         present = [value for value in cells.values if value is not None]
         if name.lower() in reading.dates or (not asked and present and all(map(_is_date, present))):
-            clean = isinstance(values.dtype, pd.CategoricalDtype) and None not in cells.values
-            dates = values if clean else cells.column(cells.values)
+            dates = cells.column(cells.values) if None in cells.values else values
             found[name] = read_dates(dates, reading.dayfirst, reading.earliest_year)
         elif asked or (typed and cells.texts):
             found[name] = _to_labels(cells, reading)
