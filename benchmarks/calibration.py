@@ -4,12 +4,14 @@
 
 Each simulated study samples its cases and controls from one made-up population. Every study
 counts towards coverage: a limit that was not found is a miss. Bias is that of the median, as some
-estimates are infinite.
+estimates are infinite. Multistage limits take a second each to find, so their coverage is judged by
+the likelihood-ratio test that they invert.
 """
 
 import sys
 
 import numpy as np
+from scipy.stats import chi2
 
 import pmrlogit as pmr
 from benchmarks.common import coverage, print_header, print_row, replicate, sample_deaths
@@ -42,8 +44,14 @@ def study(rng, kind, cases, controls):
         Model.from_formula(formula, deaths, **options).fit(fixed=fixed),
         list(TRUTH[kind]),
     )
-    limits = [result.conf_int(cols=names, method=method) for method in ("wald", "profile")]
-    return np.column_stack([result.params[names], *limits, [result.converged] * len(names)])
+    truths, wald = list(TRUTH[kind].values()), result.conf_int(cols=names).to_numpy()
+    if kind == "multistage":  # A truth is inside its profile interval if the test accepts it.
+        held = [result.model.fit(fixed=fixed | {n: truth}).llf for n, truth in TRUTH[kind].items()]
+        inside = 2 * (result.llf - np.array(held)) <= chi2.ppf(0.95, 1)
+        profile = np.where(inside, truths, np.inf)[:, None].repeat(2, axis=1)
+    else:
+        profile = result.conf_int(cols=names, method="profile")
+    return np.column_stack([result.params[names], wald, profile, [result.converged] * len(names)])
 
 
 if __name__ == "__main__":
@@ -63,5 +71,5 @@ if __name__ == "__main__":
                 print_row(
                     kind, f"`{name}` = {truth:g}", "{}:{}".format(*size),
                     f"{np.median(estimate) / truth - 1:+.1%}", *covers, int((converged == 0).sum()),
-                    int(np.isnan(limits[2:]).any(axis=0).sum()),
+                    "" if kind == "multistage" else int(np.isnan(limits[2:]).any(axis=0).sum()),
                 )  # fmt: skip

@@ -5,9 +5,12 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
+from scipy.optimize import minimize_scalar
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, PerfectSeparationWarning
 
 import pmrlogit as pmr
+from benchmarks.common import sample_deaths
+from benchmarks.population import population
 
 from . import brute_force
 from .helpers import Model, nickel, simulated, table
@@ -209,3 +212,30 @@ def test_the_profile_curve():
     )
     assert_allclose(curve["statistic"].iloc[[0, -1]], stats.chi2.ppf(0.995, 1), rtol=1e-6)
     assert_allclose(result.profile("err[z]", [-2, 2])["loglike"], [-np.inf, result.llf])
+
+
+def small_multistage_study(seed):
+    people, history, odds = population()
+    deaths = sample_deaths(
+        np.random.default_rng([2026, seed]), people, odds["multistage"].to_numpy(), 30, 60
+    )
+    return Model.from_formula("y ~ 1", deaths, offset="off", risk=pmr.Multistage(history))
+
+
+def best_on_a_grid(model, potency, stages):
+    allowed = [k for k in stages if np.isfinite(model.loglike([-4, k, 2, potency]))]
+    return max(
+        -minimize_scalar(lambda a, k=k: -model.loglike([a, k, 2, potency]), bounds=(-8, -2)).fun
+        for k in allowed
+    )
+
+
+def test_a_negative_potency_splits_the_allowed_stages_in_two():
+    model = small_multistage_study(67)
+    with pytest.warns(ConvergenceWarning, match="boundary"):
+        assert model.fit(fixed={"affected_stage": 2}).llf >= best_on_a_grid(model, -0.54, [2.65])
+    model = small_multistage_study(55)
+    result = model.fit(fixed={"affected_stage": 2})
+    lower = result.conf_int(cols="potency", method="profile").iloc[0, 0]
+    height = best_on_a_grid(model, lower, np.arange(3.6, 3.7, 0.002))
+    assert 2 * (result.llf - height) == pytest.approx(3.841, abs=0.02)

@@ -34,7 +34,7 @@ class Profile:
         self._unit, self._stretched = best.objective.ruler(best.ascent.point.u, index)
         self._concave = self._problem.log_linear and self._problem.likelihood.concave
         self._solved = {self.position(best.params[index]): best}
-        self._search = not best.regular
+        self._search, self._persist = not best.regular, False
         self.highest = best.value
 
     def position(self, value: float) -> float:
@@ -46,6 +46,12 @@ class Profile:
     def _nearest(self, t: float) -> Maximum:
         return self._solved[min(self._solved, key=lambda known: abs(known - t))]
 
+    def _inward(self, t: float) -> Maximum:
+        """Give the nearest solution on the estimate's side of t."""
+        centre = self.position(self._best.params[self._index])
+        nearer = [known for known in self._solved if (known - t) * (centre - t) > 0]
+        return self._solved[min(nearer, key=lambda known: abs(known - t), default=centre)]
+
     def fit(self, t: float, search: bool = False) -> Maximum | None:
         """Maximise with the parameter held at t, or give None if that is not allowed."""
         problem, near = self._problem.holding(self._index, self.value(t)), self._nearest(t)
@@ -54,6 +60,10 @@ class Profile:
             # A start that has run away sits on a plateau and may never come back.
             starts += default_starts(problem)[:1] if problem.log_linear else []
         found = maximise(problem, starts, search=search)
+        if self._persist:
+            # The allowed values of the others can fall apart; keep to the estimate's piece too.
+            tries = [found, maximise(problem, [self._inward(t).params], search=False)]
+            found = max(filter(None, tries), key=lambda end: end.value, default=None)
         if found is not None and not found.regular and not search:
             return self.fit(t, search=True)
         if found is not None:
@@ -87,8 +97,8 @@ class Profile:
     def limit(self, side: int, cutoff: float) -> Limit:
         """Find the lower (-1) or upper (+1) limit, where the root statistic is `cutoff`."""
         limit = self._limit(side, cutoff)
-        if limit.kind == FAILED and not self._search:
-            self._search = True
+        if limit.kind == FAILED and not self._persist:
+            self._search = self._persist = True
             self._solved = {self.position(self._best.params[self._index]): self._best}
             limit = self._limit(side, cutoff)
         return limit
@@ -127,9 +137,14 @@ class Profile:
             gap = min(self._distance(t), 1e3) - cutoff
             return gap if abs(gap) > 1e-9 else 0.0
 
-        t = brentq(excess, inside, outside, xtol=1e-13 * abs(outside - inside), disp=False)
+        close = 1e-13 if self._concave else 1e-8  # At a jump, every digit costs a bisection.
+        t = brentq(excess, inside, outside, xtol=close * abs(outside - inside), disp=False)
         # The search followed one ridge; another may be higher here.
         gap = self._distance(t, search=not self._concave) - cutoff
-        if abs(gap) > 1e-5 or not self._solved[t].ascent.stationary:
-            return Limit(np.nan, FAILED)
-        return Limit(self.value(t), CROSSING)
+        if abs(gap) <= 1e-5 and self._solved[t].ascent.stationary:
+            return Limit(self.value(t), CROSSING)
+        # The profile can jump across the cutoff, where one piece of the parameter space ends.
+        near = 1e-4 * (outside - inside)
+        if self._persist and self._distance(t - near) < cutoff < self._distance(t + near):
+            return Limit(self.value(t), EDGE)
+        return Limit(np.nan, FAILED)

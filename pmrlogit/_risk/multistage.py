@@ -214,7 +214,7 @@ class MultistageTerm(Term):
             levels = [potency]
             if np.isnan(potency):
                 levels = [2 / typical_size(dose[:, None])[0]]
-                levels += [-0.5 / max(dose.max(), 1e-300)] * (not starts or len(shapes) == 1)
+                levels += [-0.5 / max(dose.max(), 1e-300)] * (not starts or len(shapes) < 3)
             starts += [np.array([stages, stage, level]) for level in levels]
         return starts
 
