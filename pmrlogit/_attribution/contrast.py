@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +19,7 @@ from . import bounds, causation, checks, compensation, life_lost
 from .curves import Levels, piece
 from .hazards import Hazards, read_times, shaped
 from .life_lost import ADDITIVE, MECHANISMS, LifeLost
+from .origin import Origin
 
 _CAUSES = ("disease", "other")
 _FLOORED = (
@@ -39,13 +39,6 @@ _NUMBERS = (
     "mean_years_of_life_lost",
     "expected_years_of_life_lost",
 )
-
-
-class Alternatives(NamedTuple):
-    """Other rate ratios that the data allow, a row each: a confidence set, or else draws."""
-
-    ratios: Array
-    drawn: bool
 
 
 class Contrast:
@@ -90,10 +83,11 @@ class Contrast:
         )
         self._levels, self._groups = Levels(breaks, rates[::2], rates[1::2]), groups
         self._known_to = min(group._known_to for group in groups)
-        self._assumptions: list[str] = []
-        self._alternatives: Callable[[float], Alternatives] | None = None
-        self._method = ""
-        self._smr: float | None = None
+        self._origin: Origin | None = None
+
+    @property
+    def _assumptions(self) -> list[str]:
+        return self._origin.assumptions if self._origin else []
 
     @property
     def exposed(self) -> Hazards:
@@ -108,32 +102,18 @@ class Contrast:
     def _times(self, t: Any, name: str = "t", infinite: bool = False) -> Array:
         return read_times(t, name, self._levels.breaks[0], infinite)
 
-    def _limits(self, compute: Callable[[Levels], Any], alpha: float) -> tuple[Array, Array]:
-        """Carry the fit's sampling error through any function of the rates."""
-        assert self._alternatives is not None
-        ratios, drawn = self._alternatives(alpha)
-        if np.isnan(ratios).any():
-            unknown = np.full_like(np.asarray(compute(self._levels), dtype=float), np.nan)
-            return unknown, unknown
-        base = self._levels.disease[0]
-        values = [
-            compute(replace(self._levels, disease=np.array([base, base * r]))) for r in ratios
-        ]
-        lower, upper = np.quantile(values, [alpha / 2, 1 - alpha / 2] if drawn else [0, 1], axis=0)
-        return lower, upper
-
     def _frame(
         self, found: pd.DataFrame, compute: Callable[[Levels], Any], alpha: float
     ) -> pd.DataFrame:
-        if self._alternatives is None:
+        if self._origin is None:
             return found
-        return bounds.with_limits(found, *self._limits(compute, alpha))
+        return bounds.with_limits(found, *self._origin.limits(self._levels, compute, alpha))
 
     def _sampling(self, alpha: float) -> list[str]:
         check_alpha(alpha)
-        if self._alternatives is None:
+        if self._origin is None:
             return ["The rates are taken as known: there are no confidence limits."]
-        return [f"{percent(alpha)} confidence limits: {self._method}.", *self._assumptions]
+        return [f"{percent(alpha)} confidence limits: {self._origin.method}.", *self._assumptions]
 
     def _bounds(
         self, title: str, compute: Any, t: Any, index: pd.Index, notes: list[str], **options: Any
@@ -417,7 +397,7 @@ class Contrast:
         bounded = ("etiologic_fraction", "probability_of_causation")
         check_choice(quantity, "quantity", (*_NUMBERS, *bounded, "compensation"))
         notes = self._sampling(alpha)
-        if self._alternatives is None:
+        if self._origin is None:
             raise UnavailableError("Confidence limits need a contrast from result.contrast(...).")
         if quantity in bounded:
             return getattr(self, quantity)(*args, alpha=alpha, **options).to_frame()
@@ -433,7 +413,7 @@ class Contrast:
                 warnings.simplefilter("ignore")  # Only the estimate's own warnings are news.
                 return compute(levels)
 
-        found, limits = compute(self._levels), self._limits(quietly, alpha)
+        found, limits = compute(self._levels), self._origin.limits(self._levels, quietly, alpha)
         if isinstance(found, pd.DataFrame):
             frame = bounds.with_limits(found, *limits)
         else:
@@ -464,7 +444,7 @@ class Contrast:
             raise ValueError("summary() is for one death: give one time as t.")
         found, limited = (
             self.probability_of_causation(t, alpha=alpha),
-            self._alternatives is not None,
+            self._origin is not None,
         )
 
         def figure(quantity: str, *args: Any) -> pd.DataFrame:

@@ -12,9 +12,10 @@ from scipy import special, stats
 from statsmodels.tools.sm_exceptions import SpecificationWarning, ValueWarning
 
 from .._attribution.birth_cohort import BirthCohort, competing_causes, middles
-from .._attribution.contrast import Alternatives, Contrast
+from .._attribution.contrast import Contrast
 from .._attribution.curves import piece
 from .._attribution.hazards import Hazards
+from .._attribution.origin import Alternatives, Origin
 from .._design.new_rows import Comparison, compare
 from .._design.parts import Recipe
 from .._inputs import as_list, finite_column, numbers, real
@@ -128,21 +129,21 @@ def person_contrast(
 
     used = np.flatnonzero(gradient.any(axis=0))
     profiled = int(used[0]) if method == "profile" and len(used) == 1 else None
-    contrast._alternatives = partial(_alternatives, result, comparison, kept, profiled)
     if profiled is not None:
-        contrast._method = f"the range over the profile interval of {result._about.names[profiled]}"
+        how = f"the range over the profile interval of {result._about.names[profiled]}"
     elif len(_axes(result, comparison)) > 1:
-        contrast._method = f"percentiles over {_DRAWS} normal draws of ln RR over age"
+        how = f"percentiles over {_DRAWS} normal draws of ln RR over age"
     else:
-        contrast._method = "the range over the Wald interval of ln RR"
-    contrast._smr = smr
-    contrast._assumptions = [
+        how = "the range over the Wald interval of ln RR"
+    assumptions = [
         f"Assumed, as deaths alone give no absolute rate: baseline_smr = {smr:g} times the table's "
         f"rate of {listing(disease)} among the unexposed, and other_smr = {other_smr:g} times its "
         f"rate of {listing(other) or 'no other cause'}, which exposure does not affect. The limits "
         "take these as known.",
         f"Born in {cohort.born:g}, and alive at {cohort.start:g} whether exposed or not.",
     ]
+    alternatives = partial(_alternatives, result, comparison, kept, profiled)
+    contrast._origin = Origin(alternatives, how, smr, assumptions)
     if any(
         s < 0 and not getattr(b, "background", False)
         for b, s in zip(recipe.binders, recipe.signs, strict=True)

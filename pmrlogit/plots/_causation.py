@@ -28,8 +28,12 @@ def _ages(contrast: Contrast, ages: Any, cause: str, horizon: float = np.inf) ->
 
 def _caption(ax: Any, contrast: Contrast, ages: Array) -> None:
     ax.set_xlim(ages.min(), ages.max())
-    if contrast._smr is not None:
-        ax.set_title(f"Assuming baseline_smr = {contrast._smr:g}", loc="right", fontsize="small")
+    if contrast._origin is not None:
+        ax.set_title(
+            f"Assuming baseline_smr = {contrast._origin.baseline_smr:g}",
+            loc="right",
+            fontsize="small",
+        )
 
 
 @strict_keywords
