@@ -189,9 +189,9 @@ def test_poisson_regression_on_the_table_by_statsmodels():
         table["observed_lung"],
         sm.add_constant(table["exposure"]),
         sm.families.Poisson(),
-        exposure=table["expected_lung"],
+        offset=np.log(table["expected_lung"]),
     )
-    assert glm.fit(start_params=[1, 0]).params["exposure"] == pytest.approx(0.12789349, 1e-6)
+    assert glm.fit().params["exposure"] == pytest.approx(0.12789349, 1e-6)
 
 
 def spoiled(**values):
