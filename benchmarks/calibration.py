@@ -61,6 +61,7 @@ if __name__ == "__main__":
         "model", "parameter", "cases:controls", "median bias", "Wald covers", "profile covers",
         "no ordinary maximum", "limit not found",
     )  # fmt: skip
+    notes = []
     for kind, truths in TRUTH.items():
         for size in SIZES:
             found = np.array(replicate(study, times, kind, *size))
@@ -68,8 +69,12 @@ if __name__ == "__main__":
                 estimate, *limits, converged = found[:, at].T
                 covers = [f"{coverage(*pair, truth):.1f}%" for pair in (limits[:2], limits[2:])]
                 covers[name != "dose"] = f"**{covers[name != 'dose']}**"
+                if (ordinary := converged == 1).mean() < 0.98:
+                    rest = coverage(limits[2][ordinary], limits[3][ordinary], truth)
+                    notes.append(f"{kind}, {name}, {size}: ordinary fits alone cover {rest:.1f}%.")
                 print_row(
                     kind, f"`{name}` = {truth:g}", "{}:{}".format(*size),
                     f"{np.median(estimate) / truth - 1:+.1%}", *covers, int((converged == 0).sum()),
                     "" if kind == "multistage" else int(np.isnan(limits[2:]).any(axis=0).sum()),
                 )  # fmt: skip
+    print("", *notes, sep="\n")
