@@ -87,7 +87,9 @@ class Conditional(Likelihood):
 
     def contrasts(self, exog: Array) -> Array:
         # Differences from a member first: a column that is level in a stratum gives exact zeros.
-        exog = exog - exog.take(self._order[self._firsts][self.strata], axis=0)
+        exog = np.subtract(
+            exog, exog[self._order[self._firsts]].take(self.strata, axis=0), order="C"
+        )
         deaths = self.cases + self.controls
         totals = self.stratum_cases + self.stratum_controls
         means = sum_by(self.strata, exog, deaths) / totals[:, None]

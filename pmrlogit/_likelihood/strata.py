@@ -34,13 +34,14 @@ def _flat(values: Array) -> Array:
 
 def single_case(eta: Array, jacobian: Array, cases: Array, controls: Array) -> Moments:
     """Work out strata with one case, where the chance of being that case is a softmax."""
-    eta = eta - eta.max(axis=1, keepdims=True)
+    # numpy reduces along a short last axis slowly, hence the transpose and the products.
+    eta, ones = eta - np.ascontiguousarray(eta.T).max(axis=0)[:, None], np.ones(eta.shape[1])
     odds = np.exp(eta) * (cases + controls)
-    total = odds.sum(axis=1)
+    total = odds @ ones
     chance = odds / total[:, None]
     rows = _flat(_centred(jacobian, chance))
     return Moments(
-        (cases * eta).sum(axis=1) - np.log(total),
+        (cases * eta) @ ones - np.log(total),
         cases - chance,
         cases.ravel() @ rows,
         (rows.T * chance.ravel()) @ rows,
