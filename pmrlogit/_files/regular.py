@@ -9,6 +9,7 @@ from __future__ import annotations
 import io
 import re
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,7 +20,7 @@ from .layout import MISSING, squeeze
 from .source import Reading
 from .values import is_code_column, proven_marks
 
-_CHUNK = 2**17
+_CHUNK = 2**18
 _ZERO = re.compile(r'(?<![^\x00-"])0[0-9]')  # At the start, or after a space or a quotation mark.
 _PLAIN = re.compile(r"[-+]?(?:0|[1-9][0-9]{0,14})?(?:[.,][0-9]*)?(?:[eE][-+]?[0-9]+)?")
 _WORD = re.compile(r"[^\W\d]{4}")
@@ -103,7 +104,9 @@ def read_regular(body: Body, sep: str, header: list[str], reading: Reading) -> p
     mark = reading.decimal or (
         "." if sep == "," else next(iter(proven)) if len(proven) == 1 else None
     )
-    separators, zeros = _count(body, sep)
+    counter = ThreadPoolExecutor(1)  # It counts while pandas reads.
+    counted = counter.submit(_count, body, sep)
+    counter.shutdown(wait=False)
     for types in ([text] if mark and mark != sep else []) + [every]:
         try:
             frame = _parse(body, sep, width, types, mark if mark and types is text else ".")
@@ -111,7 +114,7 @@ def read_regular(body: Body, sep: str, header: list[str], reading: Reading) -> p
             continue
         except pd.errors.ParserError:
             return None
-        quoted, kept, marked = _in_text(frame, sep)
+        (quoted, kept, marked), (separators, zeros) = _in_text(frame, sep), counted.result()
         if separators != quoted + len(frame) * (width - 1):
             return None
         if types is every:
