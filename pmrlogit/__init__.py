@@ -9,7 +9,9 @@ from ._history.history import ExposureHistory
 from ._io.icd_map import read_icd_map
 from ._io.rates import read_rates
 from ._io.tables import read_table
+from ._models.cox import CohortCox
 from ._models.logit import ProportionateMortalityLogit
+from ._models.poisson import CohortPoisson
 from ._models.results import ProportionateMortalityResults
 from ._moved import keep_former_names as _keep_former_names
 from ._rates.table import RateTable
@@ -23,6 +25,8 @@ load = ProportionateMortalityResults.load
 
 __all__ = [
     "AdditiveExcess",
+    "CohortCox",
+    "CohortPoisson",
     "Contrast",
     "CustomRisk",
     "ExposureHistory",

@@ -119,3 +119,18 @@ def simulated_histories(seed, size, stages=5.0, stage=2.0, potency=3.0):
     return pd.DataFrame({"id": range(size), "age": age, "y": y}), pmr.ExposureHistory(
         spells[exposed]
     )
+
+
+def nickel_by_year():
+    """Give the cohort of tests/reference/cox.R, in whole years, and its invented doses."""
+    men = pmr.datasets.load_nickel()
+    men = men.assign(
+        born=men["year"] - men["age"],
+        age_entry=np.floor(men["age_entry"]),
+        age=np.floor(men["age"]) + 1,
+        early=1 * (men["birth_year"] < 1890),
+        young=men["age_first"] / 10,
+    )
+    periods = men.assign(start=men["age_first"], intensity=men["exposure"] / 30)
+    history = pmr.ExposureHistory(periods.assign(stop=periods["start"] + 30))
+    return men.assign(year=men["born"] + men["age"]), history

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from .._formula.formula import Columns
+from .._likelihood.base import Likelihood
 from .._likelihood.conditional import Conditional
 from .._likelihood.rank import check_estimable, constant_columns
 from .._util.arrays import Array
@@ -20,6 +21,8 @@ from . import matching
 from .design import LN_RR, Design, Specification, prefix
 from .response import whole_counts
 from .sample import Matching, ModelInfo, Sample
+
+_Sample = TypeVar("_Sample", bound=Sample)
 
 
 class Extras:
@@ -36,9 +39,8 @@ class Extras:
         self._plain = (
             offset if plain and offset.dtype == float and np.isfinite(offset).all() else None
         )
-        self._offset = self._one(data, offset, "offset") if self._plain is None else None
-        self._weights = self._one(data, freq_weights, "freq_weights")
-        self._expected = self._one(data, options.get("expected"), "expected")
+        self._offset = self.read(data, offset, "offset") if self._plain is None else None
+        self._weights = self.read(data, freq_weights, "freq_weights")
         self.widths = None if strata is None else matching.named_widths(strata, data)
         self._keys = []
         if self.widths is not None:
@@ -62,7 +64,7 @@ class Extras:
             )
         selection, strata = self._selection, np.full(len(self._selection.keep), -1)
         strata[selection.keep] = matching.number_strata(list(map(selection.take, self._keys)))[0]
-        values = selection.take(self._one(data, given, "set_weights"))
+        values = selection.take(self.read(data, given, "set_weights"))
         sets = np.zeros(len(strata))
         sets[selection.keep] = whole_counts(
             values, "set_weights", "matched sets", "Give counts, not shares or sampling weights."
@@ -81,7 +83,8 @@ class Extras:
         selection.drop(sets == 0, "with a weight of zero")
         return sets
 
-    def _one(self, data: Any, given: Any, argument: str) -> pd.Series | None:
+    def read(self, data: Any, given: Any, argument: str) -> pd.Series | None:
+        """Read a column's name, or a value for each row."""
         if given is None:
             return None
         if isinstance(given, Hashable) and not isinstance(given, tuple):
@@ -106,16 +109,17 @@ class Extras:
             return None
         return whole_counts(self._selection.take(self._weights), "freq_weights")
 
-    def sample(self, cases: Array, controls: Array, **parts: Any) -> Sample:
-        selection = self._selection
-        strata, labels, sets = None, None, None
-        if self._keys:
-            strata, labels = matching.number_strata([selection.take(key) for key in self._keys])
-            if self._sets is not None:
-                sets = matching.by_stratum(selection.take(self._sets), strata)
-        if self._expected is not None:
-            parts["expected"] = numbers(selection.take(self._expected), "expected")
-        return Sample(
+    def strata(self) -> tuple[Array | None, pd.Index | None]:
+        """Number the strata of the rows kept, and label them."""
+        if not self._keys:
+            return None, None
+        return matching.number_strata([self._selection.take(key) for key in self._keys])
+
+    def sample(self, cases: Array, controls: Array, kind: type[_Sample], **parts: Any) -> _Sample:
+        selection, (strata, labels), sets = self._selection, self.strata(), None
+        if strata is not None and self._sets is not None:
+            sets = matching.by_stratum(selection.take(self._sets), strata)
+        return kind(
             cases=cases,
             controls=controls,
             copies=self.copies(),
@@ -139,37 +143,52 @@ def assemble(
                 f"response {response!r}"
                 + (f" and the rows left out: {dropped}." if dropped else ".")
             )
-    likelihood, matched, constant = sample.likelihood(), None, []
+    likelihood, matched = sample.likelihood(), None
     if isinstance(likelihood, Conditional):
         matched = _count_matches(likelihood, spec)
         _warn_of_set_weights(sample, likelihood)
-        sample, spec = _drop_intercept(sample, spec)
-    names, groups = _name_parameters(spec)
-    linear = names[: sample.exog.shape[1]]
-    check_estimable(sample.exog, linear, likelihood)
-    if not matched:
-        constant = constant_columns(sample.exog, likelihood.weights)
     informing = likelihood.weights > 0
     counted = informing * likelihood.repeats if isinstance(likelihood, Conditional) else informing
     n_cases, n_deaths = int(likelihood.cases @ counted), int(likelihood.weights.sum())
     n_rows = len(informing) if sample.copies is None else int(sample.copies.sum())
-    info = ModelInfo(
+    return finish(
+        sample,
+        spec,
+        likelihood,
         response=response,
-        names=names,
-        groups=groups,
-        k_linear=len(linear),
-        constant=constant,
         labelled=labelled,
         n_cases=n_cases,
         n_controls=n_deaths - n_cases,
         n_units=n_deaths - matched.n_strata if matched else n_rows,
-        offsets=_describe_offsets(spec, sample),
         dropped=dropped,
         matching=matched,
     )
-    design = Design(sample, spec, info).sharing(likelihood)
-    for risk, term in zip(spec.risks, design.predictor.terms, strict=True) if matched else ():
-        risk._check_within_strata(term, likelihood)
+
+
+def finish(
+    sample: Sample,
+    spec: Specification,
+    likelihood: Likelihood,
+    info: type[ModelInfo] = ModelInfo,
+    kind: type[Design] = Design,
+    **facts: Any,
+) -> Design:
+    """Name the parameters, and refuse any that the likelihood cannot estimate."""
+    if within := likelihood.thresholds() is not None:
+        sample, spec = _drop_intercept(sample, spec)
+    names, groups = _name_parameters(spec)
+    linear = names[: sample.exog.shape[1]]
+    facts = {"labelled": True, "matching": None, "constant": []} | facts
+    facts |= {"names": names, "groups": groups, "k_linear": len(linear)}
+    design = kind(sample, spec, info(offsets=_describe_offsets(spec, sample), **facts))
+    if kind is Design:
+        design.sharing(likelihood)
+    problem = design.problem(np.full(len(names), np.nan))
+    check_estimable(problem.predictor.exog, linear, problem.likelihood)
+    for risk, term in zip(spec.risks, problem.predictor.terms, strict=True) if within else ():
+        risk._check_within_strata(term, problem.likelihood)
+    if not within:
+        design.info.constant.extend(constant_columns(sample.exog, likelihood.weights))
     return design
 
 

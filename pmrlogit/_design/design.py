@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._formula.formula import Columns, Formula
 from .._likelihood.base import Evaluation, Likelihood
+from .._likelihood.objective import Problem
 from .._likelihood.predictor import Expansion, Predictor, positive
 from .._rates.table import RateTable
 from .._risk.base import Risk
@@ -25,6 +26,7 @@ from ..exceptions import UnavailableError
 from .sample import ModelInfo, Sample
 
 LN_RR = "ln_rr"
+LARGE = 50_000  # Rows.
 
 
 @register("spec")
@@ -130,7 +132,10 @@ class Specification:
 @register("design")
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A model. `data` is None once the deaths have been removed."""
+    """A model. `data` is None once the deaths have been removed.
+
+    The likelihood and the predictor have the sample's rows, unless a subclass cuts them finer.
+    """
 
     data: Sample | None
     spec: Specification
@@ -164,6 +169,55 @@ class Design:
     def predictor(self) -> Predictor:
         return self.spec.predictor(self.sample.frame, self.sample.exog, self.sample.offset)
 
+    @property
+    def row_predictor(self) -> Predictor:
+        """The predictor of the sample's own rows."""
+        return self.predictor
+
+    @property
+    def weights(self) -> Array:
+        """How much each of the sample's rows informs the fit."""
+        return self.likelihood.weights
+
+    @property
+    def index(self) -> pd.Index:
+        """The labels of the predictor's rows."""
+        return self.sample.index
+
+    @property
+    def sampled_index(self) -> pd.Index:
+        """Those of the sample that stands for a problem in blocks."""
+        return self.index
+
+    def terms_frame(self, columns: list[Any]) -> pd.DataFrame:
+        """Give at least some columns for the predictor's rows."""
+        return self.frame()
+
+    def changing(self, columns: list[Any]) -> list[Any]:
+        """Pick the columns whose values in the predictor's rows are not the sample's."""
+        return []
+
+    def spread(self, values: Array) -> Array:
+        """Give the predictor's rows the values of the sample's."""
+        return values
+
+    def contributions(self, eta: Array) -> Array:
+        """Give the log-likelihood of each of the sample's rows, or of each matched stratum."""
+        return self.likelihood.contributions(eta)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether a fit may take some seconds."""
+        return len(self.sample.cases) > LARGE
+
+    def whole_problem(self, fixed: Array) -> Problem:
+        """Give what is to be maximised, with all its rows at hand."""
+        return Problem(self.likelihood, self.predictor, fixed)
+
+    def problem(self, fixed: Array) -> Problem:
+        """Give the same in whatever form is best to maximise."""
+        return self.whole_problem(fixed)
+
     def vector(self, params: Any, argument: str = "params") -> Array:
         """Read a value for each parameter: by name if they have names, or else in order."""
         names = self.info.names
@@ -177,7 +231,7 @@ class Design:
         return vector
 
     def expand(self, params: Any) -> Expansion:
-        return expand(self.predictor, self.vector(params), self.sample.index)
+        return expand(self.predictor, self.vector(params), self.index)
 
     def evaluate(self, params: Any) -> tuple[Expansion, Evaluation]:
         expansion = self.expand(params)
@@ -186,14 +240,14 @@ class Design:
     def forget(self) -> Design:
         """Give a copy that holds nobody's records."""
         sample, spec = self.sample, self.spec
-        grouped = (sample.cases + sample.controls).max() > 1
+        grouped = sample.controls.any() and (sample.cases + sample.controls).max() > 1
         people = People(None if grouped else sample.frame)
         if named := people.named_in([*self.info.names, spec.text or ""]):
             warn(
                 f"The formula or the parameters' names hold {listing(named, 3)}, which may "
                 "identify people and cannot be removed. Recode them and fit again before sharing."
             )
-        return Design(None, spec.forget(people), self.info)
+        return type(self)(None, spec.forget(people), self.info)
 
 
 def expand(predictor: Predictor, params: Array, index: pd.Index) -> Expansion:

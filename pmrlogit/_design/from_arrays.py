@@ -17,6 +17,7 @@ from .._util.selection import Selection
 from .assemble import Extras, assemble
 from .design import Design, Specification
 from .response import from_numbers
+from .sample import Sample
 
 _PANDAS = (pd.Series, pd.DataFrame)
 
@@ -123,7 +124,7 @@ def design_from_arrays(
 
     total = np.full(len(matrix), extras.offset())
     sample = extras.sample(
-        cases.copy(), controls, exog=matrix, offset=total, ln_rr=None, frame=None
+        cases.copy(), controls, Sample, exog=matrix, offset=total, ln_rr=None, frame=None
     )
     spec = Specification(
         Columns(names, names), offset_array=offset is not None, strata=extras.widths

@@ -15,6 +15,7 @@ from .._util.selection import Selection
 from .assemble import Extras, assemble
 from .design import Design, Specification
 from .response import read_response, table_spec
+from .sample import Sample
 
 
 def _risks(given: Any, argument: str) -> list[Risk]:
@@ -43,53 +44,83 @@ def count_deaths(spec: Specification, scope: Scope) -> Array:
     return read_response(split(spec.text)[0], scope, selection, spec, fitting=False)
 
 
+class Builder:
+    """The steps from a formula to numbers that every model takes."""
+
+    def __init__(self, formula: str, scope: Scope, subset: Any, options: dict[str, Any]) -> None:
+        self.scope, self._formula, self._options = scope, formula, options
+        self.response, self._terms, self._offsets = split(formula)
+        self.title = " + ".join(term.name() for term in self.response)
+        self.risks = [(risk, 1) for risk in _risks(options.get("risk"), "risk")]
+        self.risks += [(risk, -1) for risk in _risks(options.get("control_risk"), "control_risk")]
+        causes = options if "control" in options else options | {"case": None}
+        self.spec = table_spec(causes, {sign for risk, sign in self.risks if risk._replaces_rate})
+        self.selection = Selection(scope.data.index, options.get("missing", "drop"))
+        if subset is not None:
+            self.selection.subset(subset)
+
+    def drop_incomplete(self) -> None:
+        """Leave out the rows that lack a value which the terms, the rates or the risks need."""
+        scope, selection = self.scope, self.selection
+        scope.drop_incomplete(self._terms + self._offsets, selection)
+        for name in self.spec.table_columns():
+            purpose = "looking up rates (see age=, year= and rates.select())"
+            selection.drop_missing(column(scope.data, name, purpose).isna(), name)
+        for risk, _ in self.risks:
+            risk._drop_incomplete(scope, selection, self.spec.age)
+
+    def columns(self) -> list[Any]:
+        """Name the columns that the predictor reads."""
+        read, offset = self.scope.columns(self._terms + self._offsets), self._options.get("offset")
+        scope = self.scope.on(self.selection.take(self.scope.data))
+        read += [n for risk, _ in self.risks for n in risk._find_columns(scope, self.spec.age)]
+        return list(dict.fromkeys(read + [offset] * isinstance(offset, str)))
+
+    def frame(self) -> pd.DataFrame:
+        """Copy the rows used, so that what the user does to the data later changes nothing."""
+        data, keep = self.scope.data, self.selection.keep
+        # From pandas 3, a shallow copy is made real only when either side is written to.
+        return data.copy(deep=pd.__version__[0] == "2") if keep.all() else data[keep]
+
+    def learn(
+        self, extras: Extras, frame: Any = None, rows: Any = None, intercept: bool = False
+    ) -> tuple[Specification, dict[str, Any]]:
+        """Learn levels and knots, from other `rows` if given, and make the sample's numbers."""
+        frame = self.frame() if frame is None else frame
+        rows, scope, offset = (
+            frame if rows is None else rows,
+            self.scope,
+            self._options.get("offset"),
+        )
+        stratified, named = self._options.get("strata") is not None, isinstance(offset, str)
+        terms = with_intercept(self._terms) if intercept or stratified else self._terms
+        spec = replace(
+            self.spec,
+            formula=Formula.learn(terms, rows, scope),
+            text=self._formula,
+            offset_terms=Formula.learn(self._offsets, rows, scope) if self._offsets else None,
+            offset_column=offset if named else None,
+            offset_array=offset is not None and not named,
+            risks=[risk._learn(rows, scope, self.spec.age) for risk, _ in self.risks],
+            signs=[sign for _, sign in self.risks],
+            strata=extras.widths,
+        )
+        exog, total, ln_rr = spec.linear(frame)
+        if spec.rates is not None:
+            spec.rates._grid.check_selected(frame)
+        if spec.offset_array:
+            total += extras.offset()
+        return spec, {"exog": exog, "offset": total, "ln_rr": ln_rr, "frame": frame}
+
+
 def design_from_formula(formula: str, scope: Scope, subset: Any, options: dict[str, Any]) -> Design:
-    """Build and check a design; `options` are the keyword arguments of ``from_formula``."""
-    response, terms, offsets = split(formula)
-    risks = [(risk, 1) for risk in _risks(options.get("risk"), "risk")]
-    risks += [(risk, -1) for risk in _risks(options.get("control_risk"), "control_risk")]
-    spec = table_spec(options, modelled={sign for risk, sign in risks if risk._replaces_rate})
-    selection = Selection(scope.data.index, options.get("missing", "drop"))
-    if subset is not None:
-        selection.subset(subset)
-    counts = read_response(response, scope, selection, spec)
-
-    scope.drop_incomplete(terms + offsets, selection)
-    for name in spec.table_columns():
-        purpose = "looking up rates (see age=, year= and rates.select())"
-        selection.drop_missing(column(scope.data, name, purpose).isna(), name)
-    for risk, _ in risks:
-        risk._drop_incomplete(scope, selection, spec.age)
-    offset = options.get("offset")
-    named = isinstance(offset, str)
+    """Build and check a logit's design; `options` are the keyword arguments of ``from_formula``."""
+    builder = Builder(formula, scope, subset, options)
+    selection = builder.selection
+    counts = read_response(builder.response, scope, selection, builder.spec)
+    builder.drop_incomplete()
     extras = Extras(scope.data, selection, options)
-    terms = terms if options.get("strata") is None else with_intercept(terms)
-    frame = _own_copy(scope.data, selection)
-    spec = replace(
-        spec,
-        formula=Formula.learn(terms, frame, scope),
-        text=formula,
-        offset_terms=Formula.learn(offsets, frame, scope) if offsets else None,
-        offset_column=offset if named else None,
-        offset_array=offset is not None and not named,
-        risks=[risk._learn(frame, scope, spec.age) for risk, _ in risks],
-        signs=[sign for _, sign in risks],
-        strata=extras.widths,
-    )
-    exog, total, ln_rr = spec.linear(frame)
-    if spec.rates is not None:
-        spec.rates._grid.check_selected(frame)
-    if spec.offset_array:
-        total += extras.offset()
+    spec, parts = builder.learn(extras)
     cases, controls = (selection.take(part) for part in counts)
-    sample = extras.sample(cases, controls, exog=exog, offset=total, ln_rr=ln_rr, frame=frame)
-    title = " + ".join(term.name() for term in response)
-    return assemble(sample, spec, title, True, selection.dropped)
-
-
-def _own_copy(data: pd.DataFrame, selection: Selection) -> pd.DataFrame:
-    """Copy the rows used, so that what the user does to the data later changes nothing."""
-    # From pandas 3, a shallow copy is made real only when either side is written to.
-    return (
-        data.copy(deep=pd.__version__[0] == "2") if selection.keep.all() else data[selection.keep]
-    )
+    sample = extras.sample(cases, controls, Sample, **parts)
+    return assemble(sample, spec, builder.title, True, selection.dropped)

@@ -10,7 +10,6 @@ import pandas as pd
 from .._likelihood.base import Likelihood
 from .._likelihood.binomial import Binomial
 from .._likelihood.conditional import Conditional
-from .._likelihood.poisson import Poisson
 from .._saved import register
 from .._util.arrays import Array
 
@@ -22,7 +21,7 @@ class Sample:
 
     `cases` and `controls` are for one copy of a row. `positions` locates the rows in
     `source_index`, the index of the data as given. `set_weights` has a value for each stratum: the
-    number of matched sets that it stands for. Rows of person-time have the deaths `expected`.
+    number of matched sets that it stands for. `expected` is unused, but files hold it.
     """
 
     cases: Array
@@ -49,10 +48,13 @@ class Sample:
         repeats = np.ones(len(self.cases)) if self.copies is None else self.copies
         return repeats if self.set_weights is None else repeats * self.set_weights[self.strata]
 
+    @property
+    def sizes(self) -> Array:
+        """What each row counts for in a mean that describes the study."""
+        return np.asarray((self.cases + self.controls) * self.repeats)
+
     def likelihood(self) -> Likelihood:
         cases, controls = self.cases, self.controls
-        if self.expected is not None:
-            return Poisson(cases, self.expected)
         if self.copies is not None:
             cases, controls = cases * self.copies, controls * self.copies
         if self.strata is None:
@@ -77,6 +79,8 @@ class Matching:
 class ModelInfo:
     """What a summary says of a model. `constant` lists the columns that make up its intercept."""
 
+    title = "Proportionate mortality logit"
+
     response: str
     names: list[str]
     groups: dict[str, list[str]]
@@ -89,3 +93,30 @@ class ModelInfo:
     offsets: list[str]
     dropped: dict[str, int]
     matching: Matching | None
+
+    @property
+    def nobs(self) -> int:
+        return self.n_cases + self.n_controls
+
+    @property
+    def n_strata(self) -> int | None:
+        return self.matching.n_strata if self.matching else None
+
+    @property
+    def k_profiled(self) -> int:
+        """The number of background rates that are estimated without being parameters."""
+        return 0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CohortInfo(ModelInfo):
+    """That of a whole cohort. `strata` counts those that inform the fit, and all of them."""
+
+    n_rows: int
+    time: float
+    strata_on: str
+    strata: tuple[int, int]
+
+    @property
+    def n_strata(self) -> int | None:
+        return self.strata[0] or None

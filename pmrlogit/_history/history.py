@@ -39,6 +39,15 @@ def _id_kind(ids: Any) -> str:
     return "numbers" if "integer" in kind or kind in ("floating", "decimal") else kind
 
 
+def _runs(ids: pd.Series, ages: Array) -> Array | None:
+    """Find where runs of one id and rising ages start, if they are long, as in risk sets."""
+    if len(ids) < 10_000 or ids.hasnans:
+        return None
+    values = ids.to_numpy() if isinstance(ids.dtype, np.dtype) else ids.array
+    new = np.asarray(values[1:] != values[:-1], dtype=bool) | ~(ages[1:] >= ages[:-1])
+    return np.flatnonzero(np.append(True, new)) if 4 * new.sum() < len(ids) else None
+
+
 def _measure(values: Array, ages: pd.Series, name: str) -> pd.Series:
     return pd.Series(np.where(ages.isna(), np.nan, values), ages.index, float, name)
 
@@ -331,14 +340,16 @@ class ExposureHistory:
     def _periods_of(self, ids: pd.Series) -> ExposurePeriods:
         return self._periods.take(self._workers(ids))
 
-    def _read(self, data: Any, id: Any, age: Any) -> tuple[pd.Index, ExposurePeriods, Array]:
+    def _columns(self, data: Any, id: Any, age: Any) -> tuple[pd.Series, Array]:
         data = as_frame(data)
         ages = number_column(data, age, "the age of each dose (age=)")
         check_not_negative(ages, data.index, f"Column {show(age)}")
-        ids = column(
-            data, self._id if id is None else id, "finding each worker's exposure periods (id=)"
-        )
-        return data.index, self._periods_of(ids), ages
+        purpose = "finding each worker's exposure periods (id=)"
+        return column(data, self._id if id is None else id, purpose), ages
+
+    def _read(self, data: Any, id: Any, age: Any) -> tuple[pd.Index, ExposurePeriods, Array]:
+        ids, ages = self._columns(data, id, age)
+        return ids.index, self._periods_of(ids), ages
 
     def cumulative(
         self,
@@ -401,7 +412,11 @@ class ExposureHistory:
                 raise ValueError("Give either lag= or a pair of years as window=, such as (5, 15).")
             lag, far = real(window[0], "The window's start", least=0), window[1]
             far = far if far == np.inf else real(far, "The window's end", above=lag)
-        index, periods, ages = self._read(data, id, age)
+        ids, ages = self._columns(data, id, age)
+        if far == np.inf and (firsts := _runs(ids, ages)) is not None:
+            dose = self._periods_of(ids.iloc[firsts]).dose_along(firsts, ages - lag)
+            return pd.Series(dose, ids.index, name="cumulative", copy=False)
+        index, periods = ids.index, self._periods_of(ids)
         recent = periods._replace(start=np.maximum(periods.start, ages[periods.row] - far))
         dose = np.where(np.isnan(ages), np.nan, recent.dose(ages - lag))
         return pd.Series(dose, index, name="cumulative")

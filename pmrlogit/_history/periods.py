@@ -54,6 +54,27 @@ class ExposurePeriods(NamedTuple):
         time[time <= ROUNDING] = 0.0  # Or an age rounded otherwise would make a worker exposed.
         return np.bincount(self.row, self.intensity * time, len(ages)).astype(float)
 
+    def dose_along(self, firsts: Array, ages: Array) -> Array:
+        """Give the dose where each row has a run of rising ages, starting at one of `firsts`."""
+        row, start, stop, intensity = self.merged()
+        low, high = firsts[row], np.append(firsts[1:], len(ages))[row]
+        while (going := low < high).any():  # Bisect for the first age that each period reaches.
+            middle = (low + high) // 2
+            before = ages[np.minimum(middle, len(ages) - 1)] - start <= ROUNDING
+            low, high = np.where(going & before, middle + 1, low), np.where(before, high, middle)
+        earlier, places = np.zeros(len(row)), np.arange(len(row)) - np.searchsorted(row, row)
+        for place in range(1, places.max(initial=0) + 1):  # In the order in which `dose` adds.
+            at = np.flatnonzero(places == place) - 1
+            earlier[at + 1] = earlier[at] + intensity[at] * (stop[at] - start[at])
+        # Each run starts with a period of nothing.
+        gaps = np.searchsorted(row, np.arange(len(firsts)))
+        sizes = np.diff(np.insert(low, gaps, firsts), append=len(ages))
+        earlier, start, stop, intensity = (
+            np.repeat(np.insert(part, gaps, 0.0), sizes)
+            for part in (earlier, start, stop, intensity)
+        )
+        return np.asarray(earlier + intensity * (np.minimum(stop, ages) - start))
+
     def merged(self, how: str = "add") -> ExposurePeriods:
         """Give periods in order that do not overlap: `how` is "add", "mean" or "max"."""
         same = self.row[1:] == self.row[:-1]

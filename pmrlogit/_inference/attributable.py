@@ -14,21 +14,29 @@ from .._util.inputs import check_alpha
 from .._util.messages import check_choice, rows, show
 from .._util.report import percent
 from .._util.result_table import ResultTable
-from .attributable_variance import Error, InfluenceFunction
+from .attributable_variance import CohortInfluence, Error, InfluenceFunction
 from .covariance import per_row
 from .fit import Fit
 from .irregular import warn_of_no_interval
+from .relative_risks import take_rows
 
 _FEW_CASES = 20
 
 
 def _fractions(
-    fit: Fit, influence: InfluenceFunction, reference: Any, among: str, parts: dict[Any, Any]
+    fit: Fit,
+    influence: InfluenceFunction | CohortInfluence,
+    reference: Any,
+    among: str,
+    parts: dict[Any, Any],
 ) -> dict[Any, tuple[float, float, Error]]:
     """Give the number of cases, their mean inverse relative risk and its error, by part."""
     comparison, params = compare(fit.design, None, reference), fit.params
-    log_risk, gradient = comparison.log_risk(params), comparison.gradient(params)
     counted = influence.cases > 0
+    # Only the cases count, and another worker's risk at exit need not even be positive.
+    of_cases = take_rows(comparison, np.flatnonzero(counted))
+    log_risk, gradient = np.zeros(len(counted)), np.zeros((len(counted), len(params)))
+    log_risk[counted], gradient[counted] = of_cases.log_risk(params), of_cases.gradient(params)
     if among == "exposed":
         counted &= (log_risk != 0) | gradient.any(axis=1)
         if not counted.any():
@@ -61,7 +69,7 @@ def attributable_fraction(
     """Estimate the fraction, with confidence limits set on the logarithm of its complement."""
     check_choice(among, "among", ("all", "exposed"))
     check_alpha(alpha)
-    influence = InfluenceFunction(fit)
+    influence = CohortInfluence(fit) if fit.of_cohort else InfluenceFunction(fit)
     parts = {f"{among} cases": True} | ({} if by is None else _levels(fit, by))
     found = _fractions(fit, influence, reference, among, parts)
     if singly and reference is None:
@@ -79,11 +87,12 @@ def attributable_fraction(
     against = "no dose"
     if reference is not None:
         against = ", ".join(f"{name} = {show(value)}" for name, value in reference.items())
+    assumed = "" if fit.of_cohort else ", exposure leaves the control cause alone"
     notes = [
         f"1 less the cases' mean inverse relative risk, against {against}; {percent(alpha)} "
         f"confidence limits, with the variance summed over {' and '.join(units) or 'deaths'}.",
-        "It is a fraction of the rate, identified if the study is unconfounded, exposure leaves "
-        "the control cause alone and the cases are representative. The column excess is that "
+        f"It is a fraction of the rate, identified if the study is unconfounded{assumed} and the "
+        "cases are representative. The column excess is that "
         "fraction of the cases, at the same time at risk: it is not how many fewer would have died "
         "unexposed. It is the share of cases that exposure caused only under further assumptions, "
         "such as that exposure acts independently of the other causes of the disease.",

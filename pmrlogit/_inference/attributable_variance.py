@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._design.risk_sets import CoxDesign
 from .._likelihood.base import logistic
-from .._likelihood.conditional import sum_by
+from .._likelihood.groups import sum_by
 from .._util.arrays import Array
 from .fit import Fit
+from .scores import Groups, row_scores
 
 # A stratum with so many cases, or such a share of a mean's cases, is no unit: its deaths are.
 _MANY_CASES, _LARGE_SHARE = 10, 0.1
@@ -145,3 +147,35 @@ class InfluenceFunction:
         total = direction @ direction + of_cases
         df = max(total**2 / squares, 1.0) if squares > 0 else np.inf
         return float(copies @ sums**2), float(df), pooled
+
+
+class CohortInfluence:
+    """The same for a Poisson or a Cox fit, in which a row's cases are its count.
+
+    The units are the deaths of a Poisson fit, or its rows under an HC form; the workers of a Cox
+    fit; or any clusters, with the usual factor G / (G - 1) and G - 1 degrees of freedom.
+    """
+
+    def __init__(self, fit: Fit) -> None:
+        self._fit, design = fit, fit.design
+        self.cases, self._scores = design.sample.cases, row_scores(design, fit.params, fit.root)
+        grouped = fit.clusters is not None or isinstance(design, CoxDesign)
+        self._groups = Groups.of(design, fit.clusters) if grouped else None
+
+    def error(self, counted: Array, own: Array, gradient: Array) -> Error:
+        """Give the error of a mean over the `counted` cases, each of which adds `own` to it."""
+        if gradient[self._fit.irregular].any():
+            return Error(np.nan, np.inf, ())
+        groups, residual = self._groups, self._scores.residual
+        through = self._scores.whitened @ (gradient @ self._fit.root)
+        if groups is not None:
+            sums, df = (
+                np.bincount(groups.codes, self.cases * own + residual * through),
+                groups.number - 1,
+            )
+            return Error(
+                float(np.sqrt(sums @ sums * groups.number / max(df, 1))), df, (groups.noun,)
+            )
+        robust = self._fit.cov_type != "nonrobust"
+        variance = (residual**2 if robust else self.cases) @ (own + through) ** 2
+        return Error(float(np.sqrt(variance)), np.inf, ("rows" if robust else "deaths",))

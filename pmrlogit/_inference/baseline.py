@@ -39,7 +39,6 @@ def default_baseline(fit: Fit) -> dict[Any, Any]:
     """
     design = fit.design
     spec, sample, frame = design.spec, design.sample, design.frame()
-    deaths = (sample.cases + sample.controls) * sample.repeats
     clocks = [name for name in (spec.age, spec.year, BIRTH_YEAR) if name in frame]
     times = [frame[[name]].iloc[:, 0] for name in clocks] if len(frame) >= _ENOUGH else []
     times = [time for time in times if time.dtype.kind in "iuf"]
@@ -56,7 +55,7 @@ def default_baseline(fit: Fit) -> dict[Any, Any]:
             found[name] = level
         elif values.dtype.kind in "iuf":
             found[name] = (
-                0 if (values == 0).any() else float(np.average(values, weights=deaths[known]))
+                0 if (values == 0).any() else float(np.average(values, weights=sample.sizes[known]))
             )
         else:
             found[name] = _distinct(values).tolist()[0]

@@ -10,6 +10,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
+from .._design.risk_sets import CoxDesign
 from .._likelihood import diagnosis
 from .._likelihood.basis import CollinearError
 from .._likelihood.batch import refit_batch, suits_batch
@@ -155,15 +156,28 @@ def _check_units(fit: Fit) -> None:
         Groups.of(fit.design, fit.clusters).warn_if_unreliable(fit.design, scores, fit.root)
 
 
+def _clusters(fit: Fit) -> Array | None:
+    """Number the units to draw, for each row of the likelihood, unless they are its own."""
+    design, clusters = fit.design, fit.clusters
+    if isinstance(design, CoxDesign):
+        # Those in no risk set are not drawn, as in a matched fit.
+        codes = design.spread(design.sample.workers if clusters is None else clusters)
+        return np.asarray(pd.factorize(codes)[0])
+    if fit.of_cohort and fit.cov_type.startswith("HC"):  # These take the rows as the units.
+        return np.arange(len(design.sample.cases))
+    return clusters
+
+
 def bootstrap(fit: Fit, nrep: int, rng: Any, n_jobs: int, progress: bool) -> Bootstrap:
     """Refit `nrep` resamples."""
     nrep, seed = whole(nrep, "nrep", 1), int(random_generator(rng).integers(2**63))
     _check_units(fit)
-    problem = fit.maximum.objective.problem
+    problem = fit.whole_problem if fit.of_cohort else fit.maximum.objective.problem
+    clusters = _clusters(fit)
     starts = [fit.params] if fit.converged else []
     size = max(1, min(50, nrep // 20))  # Not set by n_jobs, lest rounding depend on it.
     batches = (range(first, min(first + size, nrep)) for first in range(0, nrep, size))
-    tasks = (delayed(_refit_some)(problem, starts, fit.clusters, seed, some) for some in batches)
+    tasks = (delayed(_refit_some)(problem, starts, clusters, seed, some) for some in batches)
     refits = []
     with tqdm(total=nrep, desc="Bootstrap", unit="fit", disable=not progress) as bar:
         for some in Parallel(n_jobs=n_jobs, return_as="generator")(tasks):

@@ -9,11 +9,16 @@ import numpy as np
 import pandas as pd
 
 from .._design.design import Design
-from .._likelihood.conditional import sum_by
+from .._design.person_time import PoissonInfo
+from .._design.risk_sets import CoxDesign, CoxInfo
+from .._design.sample import CohortInfo
+from .._likelihood.groups import sum_by
+from .._likelihood.poisson import Poisson
 from .._util.arrays import Array
 from .._util.inputs import aligned, column, flag
 from .._util.messages import check_choice, count, listing, rows
 from ..exceptions import UnavailableError
+from .cohort_rows import poisson_leverage
 from .fit import Fit, row_norms
 from .labels import combinations_of, covariance_of
 from .scores import FEW_GROUPS, Groups, row_scores, splits_strata
@@ -39,9 +44,10 @@ def read_covariance(design: Design, cov_type: Any, cov_kwds: Any) -> Covariance:
     if kind != "cluster":
         if options:
             raise ValueError(f"cov_kwds ({listing(options)}) is only for cov_type='cluster'.")
-        if design.info.matching and kind in ("HC2", "HC3"):
-            raise ValueError(f"{kind} needs leverages, which matched deaths lack. Use HC0 or HC1.")
-        unit = "strata" if design.info.matching else "deaths"
+        unit = _unit(design)
+        if unit in ("strata", "workers") and kind in ("HC2", "HC3"):
+            lacking = "matched deaths" if design.info.matching else "risk sets"
+            raise ValueError(f"{kind} needs leverages, which {lacking} lack. Use HC0 or HC1.")
         return Covariance(kind, "" if kind == "nonrobust" else f"{kind}, over {unit}")
     for name in options:
         check_choice(name, "A key of cov_kwds", ("groups", "use_correction"))
@@ -49,9 +55,16 @@ def read_covariance(design: Design, cov_type: Any, cov_kwds: Any) -> Covariance:
         raise ValueError("cov_type='cluster' needs cov_kwds={'groups': a column or an array}.")
     corrected = flag(options.get("use_correction", True), "use_correction")
     clusters = _clusters(design, options["groups"])
-    number = len(np.unique(clusters[design.likelihood.weights > 0]))
+    number = len(np.unique(clusters[design.weights > 0]))
     note = count(number, "cluster") + ", too few for Wald limits to cover" * (number < FEW_GROUPS)
     return Covariance(kind, note, clusters, corrected)
+
+
+def _unit(design: Design) -> str:
+    """Name what the HC forms take to be independent."""
+    if isinstance(design.info, CohortInfo):
+        return "workers" if isinstance(design, CoxDesign) else "rows"
+    return "strata" if design.info.matching else "deaths"
 
 
 def number_of_clusters(fit: Fit) -> int | None:
@@ -90,16 +103,18 @@ def sandwich(design: Design, params: Array, root: Array, request: Covariance) ->
     """Turn the root of the model's covariance into that of the one requested."""
     if request.kind == "nonrobust" or not root.shape[1]:
         return root
-    deaths, k = design.likelihood.weights, root.shape[1]
-    found, matching = row_scores(design, params, root), design.info.matching
-    units = matching.n_strata if matching else deaths.sum()
-    if splits_strata(design, request.clusters):
-        units = design.info.n_units
-    factor = units / max(units - k, 1) if request.kind == "HC1" else 1.0
+    found, k = row_scores(design, params, root), root.shape[1]
+    units, info = _count_units(design, request), design.info
+    factor = units / max(units - k - info.k_profiled, 1) if request.kind == "HC1" else 1.0
     if request.clusters is None and (squares := found.squares) is not None:
         if request.kind in ("HC2", "HC3"):
-            hat = leverage(found.whitened, found.variance / deaths, deaths)
-            squares = squares / np.maximum(1 - hat, 1e-300) ** (int(request.kind[2]) - 1)
+            if isinstance(likelihood := design.likelihood, Poisson):
+                rest = 1 - poisson_leverage(likelihood, found.whitened, found.variance)
+                rest = np.where(rest < 1e-10, 1.0, rest)  # Such a row has no residual.
+            else:
+                deaths = likelihood.weights
+                rest = 1 - leverage(found.whitened, found.variance / deaths, deaths)
+            squares = squares / np.maximum(rest, 1e-300) ** (int(request.kind[2]) - 1)
         scores = found.whitened * np.sqrt(squares)[:, None]
     else:
         groups = Groups.of(design, request.clusters)
@@ -110,9 +125,22 @@ def sandwich(design: Design, params: Array, root: Array, request: Covariance) ->
         scores /= np.sqrt(groups.sets)[:, None]
         if request.clusters is not None and request.corrected:
             factor = groups.number / (groups.number - 1)
-            if design.sample.expected is None:  # How finely person-time is cut must not matter.
+            if not isinstance(info, PoissonInfo):  # How finely person-time is cut must not matter.
                 factor = factor * (units - 1) / max(units - k, 1)
     return root @ np.asarray(np.linalg.qr(scores, mode="r")).T * np.sqrt(factor)
+
+
+def _count_units(design: Design, request: Covariance) -> float:
+    """Give the sample size of a small-sample correction."""
+    info = design.info
+    if isinstance(info, CoxInfo):
+        members = info.n_controls + info.n_cases - info.lone_cases - info.n_sets
+        return info.n_workers if request.clusters is None else members  # As in matched risk sets.
+    if isinstance(info, PoissonInfo):
+        return info.n_rows
+    if splits_strata(design, request.clusters):
+        return info.n_units
+    return info.matching.n_strata if info.matching else float(design.weights.sum())
 
 
 def leverage(jacobian: Array, variance: Array, deaths: Array) -> Array:

@@ -6,11 +6,16 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._likelihood.conditional import Conditional, sum_by
+from .._design.risk_sets import CoxDesign, CoxInfo
+from .._likelihood.conditional import Conditional
+from .._likelihood.groups import sum_by
+from .._likelihood.poisson import Poisson
 from .._util.arrays import Array
 from ..exceptions import UnavailableError
+from .cohort_rows import deviances, expected_cases, pearson_residuals, poisson_leverage
 from .covariance import leverage
 from .fit import Fit, remembered, row_norms
+from .scores import row_scores
 
 
 class Influence:
@@ -25,7 +30,7 @@ class Influence:
         The estimates less those without the row, and the same in standard errors.
     cooks_distance : Series
     hat_matrix_diag, resid_studentized : Series or None
-        Leverages and standardised Pearson residuals; None in a matched fit.
+        Leverages and standardised Pearson residuals; None in a matched or a Cox fit.
 
     Examples
     --------
@@ -39,21 +44,15 @@ class Influence:
     """
 
     def __init__(self, fit: Fit) -> None:
-        sample, likelihood = fit.design.sample, fit.design.likelihood
-        (expansion, evaluation), index = fit.design.evaluate(fit.params), sample.index
-        whitened = likelihood.contrasts(expansion.jacobian()) @ fit.root
+        sample, index = fit.design.sample, fit.design.sample.index
         self.hat_matrix_diag: pd.Series | None = None
         self.resid_studentized: pd.Series | None = None
-        if sample.strata is not None:
-            steps = sum_by(sample.strata, whitened, evaluation.residual)
+        steps, hat = _steps(fit)
+        if fit.info.matching:
             index = sample.strata_labels
-            if sample.set_weights is not None:
-                steps /= sample.set_weights[:, None]
-        else:
-            deaths, p, q = fitted(fit)
-            hat = deaths * leverage(whitened, p * q, likelihood.weights)
+        if hat is not None:
             rest = np.where(hat < 1 - 1e-10, 1 - hat, np.nan)
-            steps = whitened * ((sample.cases * q - sample.controls * p) / rest)[:, None]
+            steps = steps / rest[:, None]
             self.hat_matrix_diag = pd.Series(hat, index)
             self.resid_studentized = pd.Series(resid_pearson(fit) / np.sqrt(rest), index)
         changes = np.where(fit.irregular, np.nan, steps @ fit.root.T)
@@ -92,6 +91,37 @@ class Influence:
         return self.dfbetas.add_prefix("dfb_").assign(**known)
 
 
+def _steps(fit: Fit) -> tuple[Array, Array | None]:
+    """Give each unit's score in the coordinates of the covariance's root, and any leverage."""
+    design, sample = fit.design, fit.design.sample
+    if fit.of_cohort:
+        whitened, residual, expected, *_ = row_scores(design, fit.params, fit.root)
+        if isinstance(design, CoxDesign):
+            return whitened, None
+        assert isinstance(design.likelihood, Poisson)
+        return whitened * residual[:, None], poisson_leverage(design.likelihood, whitened, expected)
+    expansion, evaluation = design.evaluate(fit.params)
+    whitened = design.likelihood.contrasts(expansion.jacobian()) @ fit.root
+    if sample.strata is not None:
+        steps = sum_by(sample.strata, whitened, evaluation.residual)
+        return steps if sample.set_weights is None else steps / sample.set_weights[:, None], None
+    deaths, p, q = fitted(fit)
+    hat = deaths * leverage(whitened, p * q, design.weights)
+    return whitened * (sample.cases * q - sample.controls * p)[:, None], hat
+
+
+def fitted_values(fit: Fit) -> Array:
+    """Give each row's probability of being a case or, in a cohort, its expected cases."""
+    return expected_cases(fit.design, fit.params) if fit.of_cohort else fitted(fit)[1]
+
+
+def resid_response(fit: Fit) -> Array:
+    """Give each row's response less its fitted value."""
+    sample = fit.design.sample
+    deaths = 1 if fit.of_cohort else sample.cases + sample.controls
+    return np.asarray(sample.cases / deaths - fitted_values(fit))
+
+
 def fitted(fit: Fit) -> tuple[Array, Array, Array]:
     """Give the deaths in one copy of each row, and the probabilities of a case and a control."""
     sample, likelihood = fit.design.sample, fit.design.likelihood
@@ -104,12 +134,16 @@ def fitted(fit: Fit) -> tuple[Array, Array, Array]:
 
 def resid_pearson(fit: Fit) -> Array:
     """Give each row's Pearson residual."""
+    if fit.of_cohort:
+        return pearson_residuals(fit.design.sample.cases, fitted_values(fit))
     (deaths, p, q), sample = fitted(fit), fit.design.sample
     gaps = sample.cases * q - sample.controls * p
     return np.divide(gaps, np.sqrt(deaths * p * q), out=np.zeros_like(gaps), where=gaps != 0)
 
 
 def _deviances(fit: Fit) -> Array:
+    if fit.of_cohort:
+        return deviances(fit.design.sample.cases, fitted_values(fit))
     (deaths, p, q), sample = fitted(fit), fit.design.sample
     halves = special.rel_entr(sample.cases, deaths * p)
     return 2 * np.maximum(halves + special.rel_entr(sample.controls, deaths * q), 0.0)
@@ -123,8 +157,8 @@ def resid_deviance(fit: Fit) -> Array:
 
 
 def deviance(fit: Fit) -> float:
-    """Give twice the fall in log-likelihood from fitting each row exactly; if matched, -2 llf."""
-    if fit.info.matching:
+    """Give twice the fall in log-likelihood from fitting each row exactly, or else -2 llf."""
+    if fit.info.matching or isinstance(fit.info, CoxInfo):
         return -2 * fit.llf
     return float(fit.remember("deviance", lambda: _deviances(fit) @ fit.design.sample.repeats))
 
@@ -132,4 +166,6 @@ def deviance(fit: Fit) -> float:
 @remembered("pearson")
 def pearson_chi2(fit: Fit) -> float:
     """Sum the squared Pearson residuals."""
+    if isinstance(fit.info, CoxInfo):
+        raise UnavailableError("Cox's model has no test of fit by chi-square. Use resid_response.")
     return float(resid_pearson(fit) ** 2 @ fit.design.sample.repeats)

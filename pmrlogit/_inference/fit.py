@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from .._design.design import Design
-from .._design.sample import ModelInfo
+from .._design.sample import CohortInfo, ModelInfo
 from .._likelihood.binomial import Firth
 from .._likelihood.diagnosis import ESTIMATED, FIXED
 from .._likelihood.objective import Problem
@@ -73,7 +73,17 @@ class Fit:
     @property
     def problem(self) -> Problem:
         """What was maximised, but for any penalty."""
-        return Problem(self.design.likelihood, self.design.predictor, self.fixed)
+        return self.design.problem(self.fixed)
+
+    @property
+    def whole_problem(self) -> Problem:
+        """The same with all its rows at hand, to be changed or resampled."""
+        return self.design.whole_problem(self.fixed)
+
+    @property
+    def of_cohort(self) -> bool:
+        """Whether this is a Poisson or a Cox fit, and not one of deaths alone."""
+        return isinstance(self.info, CohortInfo)
 
     @cached_property
     def maximum(self) -> Maximum:
@@ -81,8 +91,10 @@ class Fit:
         problem = penalised(self.problem) if self.firth else self.problem
         best = maximise(problem, [self.params])
         assert best is not None
-        eta = problem.predictor.eta(self.params)
-        saved = problem.likelihood.evaluate(eta, [np.empty((len(eta), 0))]).value
+        saved = self.llf
+        if problem.blocks is None:
+            eta = problem.predictor.eta(self.params)
+            saved = problem.likelihood.evaluate(eta, [np.empty((len(eta), 0))]).value
         if self.converged and best.value > saved + 1e-3:
             warn(
                 "These saved estimates are not the highest maximum, from which intervals and "
@@ -131,15 +143,15 @@ class Fit:
 
     @property
     def nobs(self) -> int:
-        return self.info.n_cases + self.info.n_controls
+        return self.info.nobs
 
     @property
     def aic(self) -> float:
-        return -2 * self.llf + 2 * self.k_free
+        return -2 * self.llf + 2 * (self.k_free + self.info.k_profiled)
 
     @property
     def bic(self) -> float:
-        return float(-2 * self.llf + np.log(self.nobs) * self.k_free)
+        return float(-2 * self.llf + np.log(self.nobs) * (self.k_free + self.info.k_profiled))
 
     @property
     def cov_description(self) -> str:

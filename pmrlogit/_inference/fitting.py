@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._design.design import Design
+from .._design.risk_sets import CoxDesign
+from .._design.sample import CohortInfo
 from .._likelihood import diagnosis
+from .._likelihood.base import Likelihood
 from .._likelihood.basis import CollinearError, whiten
 from .._likelihood.objective import Problem
 from .._likelihood.solver import maximise
@@ -19,7 +21,7 @@ from .._risk.multistage import Multistage
 from .._util.arrays import Array
 from .._util.inputs import flag, real, whole
 from .._util.messages import check_choice, listing, show, warn
-from ..exceptions import ConvergenceWarning, SpecificationWarning, ValueWarning
+from ..exceptions import ConvergenceWarning, SpecificationWarning, UnavailableError, ValueWarning
 from .covariance import read_covariance, sandwich
 from .fit import Fit, penalised, position
 from .irregular import Notes, irregular_warnings, spike_warning
@@ -55,7 +57,12 @@ def estimate(
     firth = flag(firth, "firth")
     maxiter = whole(maxiter, "maxiter", 0)
     covariance = read_covariance(design, cov_type, cov_kwds)
-    plain = Problem(design.likelihood, design.predictor, _read_fixed(fixed, names))
+    plain = design.problem(_read_fixed(fixed, names))
+    if isinstance(design.info, CohortInfo) and (firth or method == "sas"):
+        raise UnavailableError(
+            "firth=True and method='sas' are for the logit only. For a cohort with few cases use "
+            "conf_int(method='profile'), which copes with sparse data."
+        )
     if firth and (design.info.matching or design.spec.risks):
         raise ValueError(
             "Firth's penalty is available for unmatched log-linear models only. For a matched fit "
@@ -73,16 +80,18 @@ def estimate(
         again = maximise(problem, maxiter=maxiter) if maxiter else None
         if again is not None and (best is None or again.value > best.value - 1e-7):
             best = again
+    if problem.blocks and not problem.log_linear and (best is None or not best.regular):
+        problem = design.whole_problem(plain.fixed)  # A sample may not show where the boundary is.
+        best = maximise(problem, starts, maxiter)
     if best is None:
         raise ValueError(
             "No parameters make every relative risk positive (and keep an affected stage between "
             f"0 and the number of stages) with fixed={fixed}. Fix other values."
         )
     if moved := move_origins(design, best):
-        design = moved[0].sharing(design.likelihood)
+        design = moved[0]
         notes += [(text, ValueWarning) for text in moved[1]]
-        problem = replace(problem, predictor=design.predictor)
-        best = maximise(problem, maxiter=maxiter) or best
+        best = maximise(design.problem(plain.fixed), maxiter=maxiter) or best
     states = diagnosis.parameter_states(best)
     notes += irregular_warnings(best, states, names, maxiter)
     end, expected = best, information == "expected"
@@ -95,7 +104,7 @@ def estimate(
     params, root = last_iterate(end), end.root(expected)
     if not reportable(end):
         root[np.array(states) != diagnosis.ESTIMATED] = 0.0
-    spike, spike_rows = spike_warning(best, names, design.sample.index)
+    spike, spike_rows = spike_warning(best, names, design)
     fit = Fit(
         design=design,
         params=params,
@@ -132,16 +141,13 @@ def _check_assumptions(design: Design, problem: Problem) -> Notes:
     control = np.zeros(len(names), dtype=bool)
     for risk, sign, place in design.spec.placed_risks():
         control[place] = sign < 0 and risk._has_dose
-        if design.info.matching and isinstance(risk, Multistage) and problem.free[place][0]:
-            ages = np.log(design.frame()[[design.spec.age]].to_numpy(dtype=float))
-            within = likelihood.weights @ likelihood.contrasts(ages)[:, 0] ** 2
-            between = np.cov(ages[:, 0], aweights=likelihood.weights, ddof=0)
-            on_age = design.spec.age in (design.spec.strata or ())
-            if on_age or within <= 0.25 * between * likelihood.weights.sum():
-                notes.append(
-                    "Matching on age discards most of what the deaths say about 'stages'. Fix "
-                    "it with fixed={'stages': ...}, or fit without matching on age."
-                )
+        if not (design.info.n_strata or isinstance(design, CoxDesign)):
+            continue
+        if isinstance(risk, Multistage) and problem.free[place][0] and _on_age(design, likelihood):
+            notes.append(
+                "Matching on age discards most of what the deaths say about 'stages'. Fix "
+                "it with fixed={'stages': ...}, or fit without matching on age."
+            )
     if (control := control & problem.free).any():
         _refuse_log_linear_control(problem, control, names)
         notes.append(
@@ -150,6 +156,16 @@ def _check_assumptions(design: Design, problem: Problem) -> Notes:
             "cause. Prefer a control cause that exposure does not affect, or fix it with fixed=."
         )
     return [(text, SpecificationWarning) for text in notes]
+
+
+def _on_age(design: Design, likelihood: Likelihood) -> bool:
+    """Tell whether the rows that are compared have about the same age."""
+    if isinstance(design, CoxDesign) or design.spec.age in (design.spec.strata or ()):
+        return True
+    ages = np.log(design.frame()[[design.spec.age]].to_numpy(dtype=float))
+    within = likelihood.weights @ likelihood.contrasts(ages)[:, 0] ** 2
+    between = np.cov(ages[:, 0], aweights=likelihood.weights, ddof=0)
+    return bool(within <= 0.25 * between * likelihood.weights.sum())
 
 
 def _refuse_log_linear_control(problem: Problem, control: Array, names: Array) -> None:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._design.design import LN_RR
 from .._design.from_arrays import as_matrix
+from .._design.risk_sets import CoxDesign, CoxInfo, FollowUp
 from .._formula.formula import Formula, Scope, parse_terms
 from .._likelihood.nesting import reproduces, spans
 from .._likelihood.objective import Objective, Problem
@@ -43,7 +44,8 @@ def compare_lr_test(fit: Fit, restricted: Fit) -> ChiSquare:
     if fit.firth:
         smaller = replace(restricted.problem, likelihood=fit.maximum.objective.problem.likelihood)
         statistic = 2 * (fit.maximum.value - max_loglike(smaller))
-    if statistic < -1e-5 or not _nests(fit, restricted):
+    full, small = _on_the_same_rows(fit, restricted)
+    if statistic < -1e-5 or not _nests(fit, restricted, full, small):
         raise ValueError(
             "The restricted model is not a special case of this one, so the likelihood ratio "
             "has no chi-square distribution. Check the terms and offsets, or compare aic."
@@ -51,17 +53,19 @@ def compare_lr_test(fit: Fit, restricted: Fit) -> ChiSquare:
     warn_if_invalid(fit)
     if fit.stationary and not restricted.stationary:
         warn_if_invalid(restricted)
-    return _allowing_for_vanishing(fit, chi_square(statistic, df), restricted)
+    return _allowing_for_vanishing(fit, chi_square(statistic, df), restricted, full, small)
 
 
-def _allowing_for_vanishing(fit: Fit, test: ChiSquare, restricted: Fit) -> ChiSquare:
+def _allowing_for_vanishing(
+    fit: Fit, test: ChiSquare, restricted: Fit, full: Problem, small: Problem
+) -> ChiSquare:
     if not (terms := no_effect_tests(fit)):
         return test
     names, shapes = np.array(fit.info.names), [at for term in terms for at in term[1]]
     removed = [
         term.which
         for term in vanishing(fit.problem)
-        if _contains(fit, restricted, term.without_effect(fit.problem))
+        if _contains(fit, restricted, term.without_effect(full), small)
     ]
     # A shape that the restricted fit leaves free without its effect was not counted in df.
     idle = sum(len(lost) for effects, lost, *_ in no_effect_tests(restricted) if not effects)
@@ -85,8 +89,11 @@ def _allowing_for_vanishing(fit: Fit, test: ChiSquare, restricted: Fit) -> ChiSq
 
 def _check_same_deaths(fit: Fit, other: Fit) -> None:
     def marks(fit: Fit) -> list[Any]:
-        sample, likelihood = fit.design.sample, fit.design.likelihood
-        return [sample.index, likelihood.cases, likelihood.weights, sample.strata]
+        sample = fit.design.sample
+        found = [fit.info.title, sample.index, sample.strata, fit.design.weights]
+        if isinstance(sample, FollowUp):
+            return [*found, sample.cases, sample.first, sample.last]
+        return [*found, fit.design.likelihood.cases, sample.sizes]
 
     if not all(map(np.array_equal, marks(fit), marks(other))):
         raise ValueError(
@@ -94,12 +101,24 @@ def _check_same_deaths(fit: Fit, other: Fit) -> None:
             f"and {other.nobs:,} deaths). If missing values differ, drop those rows from the "
             "data before both fits."
         )
+    if isinstance(fit.info, CoxInfo) and fit.info.ties != getattr(other.info, "ties", None):
+        raise ValueError("The fits treat ties differently. Give both the same ties=.")
 
 
-def _nests(fit: Fit, restricted: Fit) -> bool:
-    full, small = fit.problem, restricted.problem
+def _on_the_same_rows(fit: Fit, other: Fit) -> tuple[Problem, Problem]:
+    """Give two fits' problems row for row, though Cox's may cut follow-up differently."""
+    if isinstance(fit.design, CoxDesign) and isinstance(other.design, CoxDesign):
+        members = fit.design.some_members()
+        return (
+            fit.design.problem_at(fit.fixed, *members),
+            other.design.problem_at(other.fixed, *members),
+        )
+    return fit.problem, other.problem
+
+
+def _nests(fit: Fit, restricted: Fit, full: Problem, small: Problem) -> bool:
     if not full.log_linear:
-        return _contains(fit, restricted, full)
+        return _contains(fit, restricted, full, small)
     if small.log_linear:
         here, there = np.nan_to_num(full.fixed), np.nan_to_num(small.fixed)
     else:
@@ -108,21 +127,22 @@ def _nests(fit: Fit, restricted: Fit) -> bool:
     return all(spans(full, values) for values in [shift, *small.free_exog().T])
 
 
-def _contains(fit: Fit, restricted: Fit, full: Problem) -> bool:
+def _contains(fit: Fit, restricted: Fit, full: Problem, small: Problem) -> bool:
     """Tell whether a form of this model can give the restricted fit's odds."""
     theirs = dict(zip(restricted.info.names, restricted.params, strict=True))
     plain = np.nan_to_num(default_starts(full)[0])
     guesses = [list(map(theirs.get, fit.info.names, rest)) for rest in (0 * plain, plain)]
     starts = [Start(np.array(guess), full.predictor.terms) for guess in (*guesses, plain)]
-    eta = restricted.design.predictor.eta(restricted.params)
-    return reproduces(full, eta, [*starts, fit.maximum.start])
+    params, forms = fit.maximum.start
+    forms = tuple(form.on(term) for form, term in zip(forms, full.predictor.terms, strict=True))
+    return reproduces(full, small.predictor.eta(restricted.params), [*starts, Start(params, forms)])
 
 
 def score_test(fit: Fit, exog_extra: Any, cols: Any) -> ChiSquare:
     """Test, without refitting, whether more columns or the fixed parameters are needed."""
     if fit.firth:
         raise UnavailableError("A Firth fit has no score test. Use compare_lr_test().")
-    problem, params = fit.problem, fit.maximum.params
+    problem, params = fit.whole_problem, fit.maximum.params
     freed = fit.positions(cols) if cols is not None or exog_extra is None else []
     if cols is not None and problem.free[freed].any():
         raise ValueError("cols must name parameters that were fixed with fit(fixed=...).")
@@ -161,8 +181,11 @@ def _extra_columns(fit: Fit, extra: Any) -> tuple[Array, list[str]]:
             raise ValueError(
                 f"{listing(absent)} is missing in rows of the fit. Refit without those rows."
             )
+        if changing := fit.design.changing(columns := scope.columns(terms)):
+            scope = scope.on(fit.design.terms_frame(columns))
         formula = Formula.learn(terms, scope.data, scope).without_intercept()
-        return formula.matrix(scope.data), formula.names
+        matrix = formula.matrix(scope.data)
+        return matrix if changing else fit.design.spread(matrix), formula.names
     if isinstance(extra, (pd.Series, pd.DataFrame)):
         parts = dict(pd.DataFrame(extra).items())
     else:
@@ -171,12 +194,17 @@ def _extra_columns(fit: Fit, extra: Any) -> tuple[Array, list[str]]:
     columns = [numbers(per_row(fit.design, part, what), what) for part in parts.values()]
     for values in columns:
         check_finite(values, fit.design.sample.index, what)
-    return np.column_stack(columns), [f"{what}[{name}]" for name in parts]
+    return fit.design.spread(np.column_stack(columns)), [f"{what}[{name}]" for name in parts]
 
 
 def healthy_worker_tests(fit: Fit) -> pd.DataFrame:
     """Test whether the cohort's mortality odds are a constant multiple of the reference's."""
     spec, sample = fit.design.spec, fit.design.sample
+    if fit.of_cohort:
+        raise UnavailableError(
+            "The healthy worker tests are of what a fit to deaths alone assumes. For a cohort "
+            "against expected deaths, test terms in age and period with compare_lr_test()."
+        )
     if sample.ln_rr is None:
         raise UnavailableError(
             "The healthy worker tests need the rate offset. Fit from a formula with rates=."

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
+from .._design.design import Design
 from .._likelihood import diagnosis
 from .._likelihood.predictor import Role
 from .._likelihood.solver import Maximum
@@ -33,10 +32,10 @@ def irregular_warnings(best: Maximum, states: list[str], names: list[str], maxit
     k_linear = best.objective.problem.predictor.k_linear
     if (infinite or lost) and not best.flat_params()[k_linear:].any():
         text = (
-            f"Separation: {infinite or lost} has no finite estimate, because some deaths are "
-            "classified perfectly; the value in params is only the last iterate. Use "
+            f"Separation: {infinite or lost} has no finite estimate, because some rows are "
+            "predicted perfectly; the value in params is only the last iterate. Use "
             "conf_int(method='profile') for the limit that exists, merge sparse categories, or "
-            "(if unmatched and log-linear) fit(firth=True)."
+            "(in an unmatched log-linear logit) fit(firth=True)."
         )
         notes.append((text, PerfectSeparationWarning))
         lost = ""
@@ -70,11 +69,12 @@ def warn_of_no_interval(what: str) -> None:
     warn(f"{what} rests on {text}", ConvergenceWarning)
 
 
-def spike_warning(best: Maximum, names: list[str], index: Any) -> tuple[str, str]:
+def spike_warning(best: Maximum, names: list[str], design: Design) -> tuple[str, str]:
     """Describe a spike, and apart from that its rows, which may identify people; or give blanks."""
     if (spike := find_spike(best)) is None:
         return "", ""
     problem = best.objective.problem
+    index = design.index if problem.blocks is None else design.sampled_index
     deaths = count(problem.likelihood.weights[spike.rows].sum(), "death")
     text = (
         f"The highest point of the likelihood ({best.value:.4f}) is a spike made by {deaths}, who "

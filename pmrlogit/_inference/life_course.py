@@ -16,6 +16,7 @@ from .._attribution.hazards import Hazards
 from .._attribution.origin import Origin
 from .._design.design import Specification
 from .._design.new_rows import Comparison, compare
+from .._design.person_time import PoissonInfo
 from .._likelihood.region import Region, normal_region
 from .._rates.birth_cohort import BirthCohort, competing_causes, middles
 from .._util.arrays import Array
@@ -194,6 +195,17 @@ def _baseline_note(multipliers: Multipliers) -> str:
     )
 
 
+def _check_named(multipliers: Multipliers, named: list[Any], spec: Specification) -> None:
+    """Refuse to multiply a table's rates by what may be a Poisson model's own background."""
+    assumed = [name for name in multipliers.baseline if name not in (*named, *multipliers.absent)]
+    if doubtful := [name for name in assumed if name in spec.formula.columns]:
+        raise ValueError(
+            f"The person's {listing(doubtful)} would multiply the table's rates. Leave out of "
+            "person any term for age or period, which those rates have already. Name any other in "
+            "baseline=, with the value that the rates describe."
+        )
+
+
 def person_contrast(
     fit: Fit, person: Any, reference: Any, cohort: BirthCohort, options: dict[str, Any]
 ) -> Contrast:
@@ -241,6 +253,8 @@ def person_contrast(
             "This person's fitted rate is too large for a number. Check the units of their values "
             f"and of the baseline ({multipliers.baseline})."
         )
+    if isinstance(fit.info, PoissonInfo) and logs[1].any():
+        _check_named(multipliers, [*given, *(() if reference is None else reference.keys())], spec)
     if not (logs[::2].any() or gradient[::2].any()):
         warn("This person is unexposed at every age. Check the values and any id.")
     columns = np.column_stack([*table, *logs, *gradient])
@@ -256,8 +270,10 @@ def person_contrast(
     effect = "which exposure does not affect"
     if controls:
         effect = f"of which the fitted control_risk multiplies that of {listing(controls)}"
+    why = "deaths alone give no absolute rate"
+    why = "only relative risks are taken from the fit" if fit.of_cohort else why
     assumptions = [
-        f"Assumed, as deaths alone give no absolute rate: baseline_smr = {smr:g} times the table's "
+        f"Assumed, as {why}: baseline_smr = {smr:g} times the table's "
         f"rate of {listing(disease)} at the baseline, and other_smr = {other_smr:g} times its "
         f"rate of {listing(other) or 'no other cause'}, {effect}. "
         "The confidence limits take these as known.",

@@ -61,7 +61,7 @@ def pvalue_with_vanishing(full: Fit, statistic: float, df: int, which: list[int]
     """
     terms = [term for term in vanishing(full.problem) if term.which in which]
     df -= sum(int(term.shapes.sum()) for term in terms)
-    if not all(full.design.predictor.terms[v.which].having(Role.EFFECT).any() for v in terms):
+    if not all(full.problem.predictor.terms[v.which].having(Role.EFFECT).any() for v in terms):
         return np.nan  # No effect is only a limit of the function, where every parameter vanishes.
     terms = [term for term in terms if term.effects.any()]
     if not terms:
@@ -87,7 +87,7 @@ def warn_if_invalid(fit: Fit) -> None:
 @remembered("roles")
 def _roles(fit: Fit) -> list[str]:
     try:
-        found = [role for term in fit.design.predictor.terms for role in term.roles()]
+        found = [role for term in fit.problem.predictor.terms for role in term.roles()]
     except UnavailableError:  # Saved in format 1, without the deaths or the function.
         found = [role for risk in fit.design.spec.risks for role in risk._roles()]
     return [""] * fit.info.k_linear + [role.name for role in found]
@@ -122,6 +122,9 @@ def _null_problem(fit: Fit) -> Problem | None:
     nulls = [term.null(problem.fixed[place]) for term, _, place in problem.predictor.parts()]
     if any(null is None for null in nulls):
         return None
+    if not fit.k_constant:
+        linear = np.nan_to_num(problem.fixed[: fit.info.k_linear])
+        return replace(problem, fixed=np.concatenate([linear, *nulls]))
     offset = problem.predictor.linear(np.nan_to_num(problem.fixed))
     predictor = replace(
         problem.predictor, exog=np.ones((len(offset), fit.k_constant)), offset=offset
@@ -158,7 +161,7 @@ def null_test(fit: Fit) -> tuple[int, float, list[str]]:
     except UnavailableError:  # As above; its null had no free risk parameters.
         return df, np.nan if no_effect_tests(fit) else chi_square(llr, df).pvalue, []
     assert null is not None
-    kept = list(compress(names[fit.info.k_linear :], null.free[fit.k_constant :]))
+    kept = list(compress(names[fit.info.k_linear :], null.free[null.predictor.k_linear :]))
     df, every = df - len(kept), list(range(len(null.predictor.terms)))
     return df, pvalue_with_vanishing(fit, llr, df, every), kept
 

@@ -13,15 +13,22 @@ from .._design import matching
 from .._design.design import Design, expand
 from .._design.from_formula import count_deaths
 from .._design.new_rows import NewRows, against_zero, new_predictor
+from .._design.person_time import PoissonInfo
+from .._design.risk_sets import CoxDesign, CoxInfo
+from .._design.sample import CohortInfo, ModelInfo
 from .._formula.formula import Scope
 from .._likelihood.conditional import Conditional
+from .._likelihood.poisson import Poisson
+from .._likelihood.predictor import Expansion
 from .._util.arrays import Array
-from .._util.messages import caller_variables, check_choice
+from .._util.inputs import check_not_negative, number_column
+from .._util.messages import caller_variables, check_choice, show
 from ..exceptions import UnavailableError
+from .cohort_rows import expected_cases
 from .fit import Fit
 from .intervals import normal_cutoff
 
-_LINKS = {"mean": special.expit, "linear": np.positive, "relative_risk": np.exp}
+_LINKS = {"mean": special.expit, "linear": np.positive, "relative_risk": np.exp, "rate": np.exp}
 
 
 class Predicted(NamedTuple):
@@ -44,16 +51,7 @@ def predict(
     design: Design, params: Array, exog: Any, transform: bool, which: str | None, offset: Any
 ) -> Predicted:
     """Predict; the arguments are those of the results' ``predict``."""
-    matched = design.info.matching is not None
-    which = ("relative_risk" if matched else "mean") if which is None else which
-    check_choice(which, "which", (*_LINKS, "conditional"))
-    if which == "mean" and matched:
-        raise UnavailableError(
-            "A matched fit has no intercept, so it gives no absolute probability. Use "
-            "which='relative_risk', or 'conditional' for the probability within a stratum."
-        )
-    if which == "conditional" and not matched:
-        raise UnavailableError("which='conditional' needs a matched fit. Use which='mean'.")
+    which = _read_which(design.info, which, exog is not None)
     if offset is not None and (exog is None or which == "relative_risk"):
         raise ValueError("offset= is for the odds of new rows; it has no part in this prediction.")
     if which == "relative_risk":
@@ -66,17 +64,69 @@ def predict(
         return Predicted(comparison.new, which, comparison.log_risk(params), gradient)
 
     if exog is None:
-        index, predictor = design.sample.index, design.predictor
+        index, predictor = design.sample.index, design.row_predictor
         complete = np.ones(len(index), dtype=bool)
         new = NewRows(pd.DataFrame(index=index), complete, index, design.info.labelled)
     else:
         new, predictor = new_predictor(design, exog, offset, transform)
     expansion = expand(predictor, params, new.frame.index)
+    if isinstance(design.info, CohortInfo):
+        return _of_cohort(design, params, new, which, expansion, exog is None)
     if which != "conditional":
         return Predicted(new, which, expansion.eta, expansion.jacobian())
     likelihood = design.likelihood if exog is None else _new_strata(design, new)
     assert isinstance(likelihood, Conditional)
     return Predicted(new, which, likelihood.probabilities(expansion.eta), None)
+
+
+def _read_which(info: ModelInfo, which: str | None, new: bool) -> str:
+    """Choose what to predict, and refuse what the model does not give."""
+    cox, poisson = isinstance(info, CoxInfo), isinstance(info, PoissonInfo)
+    which = ("relative_risk" if cox or info.matching else "mean") if which is None else which
+    own = ("rate",) if poisson else () if cox else ("conditional",)
+    check_choice(which, "which", ("mean", "linear", "relative_risk", *own))
+    if which == "mean" and info.matching:
+        raise UnavailableError(
+            "A matched fit has no intercept, so it gives no absolute probability. Use "
+            "which='relative_risk', or 'conditional' for the probability within a stratum."
+        )
+    if which == "conditional" and not info.matching:
+        raise UnavailableError("which='conditional' needs a matched fit. Use which='mean'.")
+    if new and ((cox and which == "mean") or (info.k_profiled and which != "relative_risk")):
+        raise UnavailableError(
+            "This model has no parameters for the background rate, so it gives none for new rows. "
+            "Use which='relative_risk'."
+        )
+    return which
+
+
+def _of_cohort(
+    design: Design, params: Array, new: NewRows, which: str, expansion: Expansion, fitted: bool
+) -> Predicted:
+    """Predict a rate or a number of cases, or the logarithm of that."""
+    info, logs = design.info, expansion.eta
+    with np.errstate(divide="ignore"):
+        if isinstance(design, CoxDesign) and which == "mean":
+            return Predicted(new, "rate", np.log(expected_cases(design, params)), None)
+        if info.k_profiled:
+            assert isinstance(design.likelihood, Poisson)
+            logs = np.log(design.likelihood.rates(logs))
+        if isinstance(info, PoissonInfo) and which != "rate":
+            logs = logs + np.log(design.sample.sizes if fitted else _new_time(info, new.frame))
+    gradient = None if info.k_profiled else expansion.jacobian()
+    return Predicted(new, "linear" if which == "linear" else "rate", logs, gradient)
+
+
+def _new_time(info: PoissonInfo, frame: pd.DataFrame) -> Array:
+    if info.time_column is None or info.time_column not in frame:
+        where = "as a named column" if info.time_column is None else f"in {show(info.time_column)}"
+        raise ValueError(
+            f"The deaths in new rows depend on their {info.unit}=, which must be {where}. Without "
+            "it, use which='rate'."
+        )
+    time = number_column(frame, info.time_column, f"{info.unit}=")
+    check_not_negative(time, frame.index, f"Column {show(info.time_column)}")
+    return time
 
 
 def _new_strata(design: Design, new: NewRows) -> Conditional:
@@ -104,7 +154,8 @@ def get_prediction(
     found = predict(fit.design, fit.params, exog, transform, which, offset)
     if found.gradient is None:
         raise UnavailableError(
-            "Probabilities within strata have no standard errors. Use predict()."
+            "A prediction that rests on a stratum's own total has no standard errors. Use "
+            "predict(), or which='relative_risk'."
         )
     return Prediction(found, fit.errors(found.gradient))
 
@@ -133,8 +184,10 @@ class Prediction:
     def __init__(self, predicted: Predicted, errors: Array) -> None:
         self._predicted, self._errors = predicted, errors
         self._link = _LINKS[predicted.which]
-        value, opposite = self._link(predicted.linear), self._link(-predicted.linear)
-        slope = {"mean": value * opposite, "linear": 1.0, "relative_risk": value}[predicted.which]
+        value = self._link(predicted.linear)
+        slope = {"mean": value * special.expit(-predicted.linear), "linear": 1.0}.get(
+            predicted.which, value
+        )
         self.predicted, self.se = predicted.label(value), predicted.label(slope * errors)
 
     predicted_mean = property(attrgetter("predicted"), doc="As statsmodels' GLM names `predicted`.")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from dataclasses import replace
 
+from .._design.risk_sets import CoxInfo
 from .baseline import default_baseline, indicators
 from .diagnostics import pearson_chi2
 from .fit import Fit
@@ -17,7 +18,8 @@ def settle(fit: Fit) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The summary repeats them when it is asked for.
         summarise(fit, None, fit.info.names, None, 0.05, None)
-        pearson_chi2(fit)
+        if not isinstance(fit.info, CoxInfo):
+            pearson_chi2(fit)
         null_fit(fit)
         indicators(fit)
         if fit.design.data is not None:

@@ -10,10 +10,12 @@ from scipy import special
 
 from .._design.design import Design
 from .._design.matching import varies
-from .._likelihood.conditional import sum_by
+from .._design.risk_sets import CoxDesign
+from .._likelihood.groups import sum_by
 from .._util.arrays import Array
 from .._util.messages import count, warn
 from ..exceptions import InvalidTestWarning
+from .cohort_rows import score_residuals
 from .fit import row_norms
 
 FEW_GROUPS = 20  # With this many equal clusters a 95% Wald interval covers 93.5%; with half, 92%.
@@ -21,7 +23,7 @@ FEW_GROUPS = 20  # With this many equal clusters a 95% Wald interval covers 93.5
 
 def splits_strata(design: Design, clusters: Array | None) -> bool:
     """Tell whether some stratum that informs the fit lies in more than one cluster."""
-    if clusters is None or (strata := design.sample.strata) is None:
+    if clusters is None or not design.info.matching or (strata := design.sample.strata) is None:
         return False
     return bool(varies(clusters, strata)[design.likelihood.weights > 0].any())
 
@@ -30,17 +32,29 @@ class Scores(NamedTuple):
     """Each row's score is ``residual * whitened``, and moves the estimates by `root` times that.
 
     `variance` is the residual's under the model. `squares` sums the squared residuals of a row's
-    deaths, and is None in a matched fit.
+    deaths, and is None in a matched or a Cox fit. The last has its `shares` of each estimate's
+    variance worked out already.
     """
 
     whitened: Array
     residual: Array
     variance: Array
     squares: Array | None
+    shares: Array | None = None
+
+
+def _axes(root: Array) -> Array:
+    """Give, in columns, the directions in which the free parameters move."""
+    sizes = row_norms(root)
+    return np.asarray(root[sizes > 0] / sizes[sizes > 0, None]).T
 
 
 def row_scores(design: Design, params: Array, root: Array) -> Scores:
     """Share the score among the rows, in the coordinates of the covariance's root."""
+    if isinstance(design, CoxDesign):
+        size, ones = root.shape[1], np.ones(len(design.sample.cases))
+        scores, shares = score_residuals(design, params, np.hstack([root, root @ _axes(root)]))
+        return Scores(scores[:, :size], ones, ones, None, shares[:, size:])
     expansion, evaluation = design.evaluate(params)
     whitened = design.likelihood.contrasts(expansion.jacobian()) @ root
     whitened, variance, squares = design.likelihood.row_moments(expansion.eta, whitened)
@@ -58,12 +72,15 @@ class Groups(NamedTuple):
     @classmethod
     def of(cls, design: Design, clusters: Array | None) -> Groups:
         sample = design.sample
-        codes = sample.strata if clusters is None else clusters
+        codes, noun = clusters, "clusters"
+        if codes is None:
+            cox = isinstance(design, CoxDesign) and (design.sample.workers, "workers")
+            codes, noun = cox or (sample.strata, "strata")
         assert codes is not None
-        informing = np.bincount(codes, design.likelihood.weights) > 0
+        informing = np.bincount(codes, design.weights) > 0
         sets = sample.set_weights if clusters is None else None
         sets = np.ones(len(informing)) if sets is None else sets
-        return cls(codes, sets, int(sets @ informing), "strata" if clusters is None else "clusters")
+        return cls(codes, sets, int(sets @ informing), noun)
 
     def warn_if_unreliable(self, design: Design, scores: Scores, root: Array) -> None:
         """Warn if a variance taken from the spread among these groups is not to be trusted."""
@@ -75,10 +92,9 @@ class Groups(NamedTuple):
             )
             return
         # Each group's share of each variance; Satterthwaite's count of equal shares like them.
-        sizes = row_norms(root)
-        free = np.flatnonzero(sizes > 0)
-        moves = scores.whitened @ (root[free] / sizes[free, None]).T
-        shares = sum_by(self.codes, moves**2, scores.variance)
+        free, shares = np.flatnonzero(row_norms(root) > 0), scores.shares
+        shares = (scores.whitened @ _axes(root)) ** 2 if shares is None else shares
+        shares = sum_by(self.codes, shares, scores.variance)
         shares /= np.maximum(shares.sum(axis=0), 1e-300)
         effective = 1 / np.maximum((1 / self.sets) @ shares**2, 1e-300)
         if self.number < FEW_GROUPS or effective.min() < FEW_GROUPS / 2:
@@ -105,7 +121,7 @@ class Groups(NamedTuple):
 def _shared_workers(design: Design, groups: Array) -> int:
     """Count the workers of a matched study who are in more than one group."""
     sample = design.sample
-    ids = None if sample.strata is None or sample.frame is None else sample.frame.get("id")
+    ids = None if not design.info.matching or sample.frame is None else sample.frame.get("id")
     if not isinstance(ids, pd.Series):
         return 0
     used = (design.likelihood.weights > 0) & ids.notna().to_numpy()

@@ -7,6 +7,8 @@ import pandas as pd
 from scipy import special
 
 from .._design.design import LN_RR
+from .._design.risk_sets import CoxInfo
+from .._design.sample import CohortInfo
 from .._likelihood import diagnosis
 from .._likelihood.diagnosis import shown_estimates
 from .._likelihood.predictor import Role
@@ -15,6 +17,7 @@ from .._rates.labels import in_full
 from .._util.arrays import Array
 from .._util.messages import check_choice, count, listing
 from .._util.report import Report, Table, number, p_value, percent
+from .cohort_summary import cohort_facts, cohort_method, cohort_notes
 from .diagnostics import deviance
 from .fit import Fit, two_sided
 from .intervals import conf_int, prefers_profile, profile_interval, signed_root
@@ -92,10 +95,11 @@ def facts(fit: Fit, response: str | None = None) -> list[tuple[str, str]]:
 
     found = [("Formula", spec.text)] if spec.text else []
     found += [("Response", response or info.response)] if response or not spec.text else []
-    found += [
-        ("Cases", deaths(info.n_cases, spec.case)),
-        ("Controls", deaths(info.n_controls, spec.control)),
-    ]
+    found.append(("Cases", deaths(info.n_cases, spec.case)))
+    if isinstance(info, CohortInfo):
+        found += cohort_facts(info)
+    else:
+        found.append(("Controls", deaths(info.n_controls, spec.control)))
     if matching := info.matching:
         found.append(("Strata", f"{matching.n_strata:,} informative, matched on {matching.on}"))
         unmatched = (
@@ -109,9 +113,10 @@ def facts(fit: Fit, response: str | None = None) -> list[tuple[str, str]]:
     for risk, sign in zip(spec.risks, spec.signs, strict=True):
         found.append(("Risk" if sign > 0 else "Control risk", repr(risk)))
     method = "Firth's penalised" if fit.firth else "exact conditional" if matching else "maximum"
+    method = cohort_method(info) if isinstance(info, CohortInfo) else f"{method} likelihood"
     ending = "converged" if fit.converged else "NOT an ordinary converged fit (see the warnings)"
     stopped = ", stopped as in SAS" * (fit.method == "sas")
-    found.append(("Method", f"{method} likelihood{stopped}; {ending}"))
+    found.append(("Method", f"{method}{stopped}; {ending}"))
     return [*found, ("Covariance", fit.cov_description)]
 
 
@@ -133,6 +138,8 @@ def summarise(
         ("Deviance", f"{number(deviance(fit))} on {fit.df_resid:,} df"),
         ("AIC, BIC", f"{number(fit.aic)}, {number(fit.bic)}"),
     ]
+    if isinstance(info, CoxInfo):
+        del figures[1]  # It would only be -2 times the log-likelihood.
     if fit.df_model and np.isfinite(llr := null_fit(fit)[1]):
         df, pvalue, _ = null_test(fit)
         how = f"on {df} df, p {p_value(pvalue)}"
@@ -166,6 +173,8 @@ def summarise(
     notes += _test_notes(fit, method)
     if LN_RR in info.names and fit.design.spec.free_ln_rr:
         notes.append("A constant healthy worker effect means ln_rr = 1; its z tests ln_rr = 0.")
+    if isinstance(info, CohortInfo):
+        return Report(title or info.title, tables, notes + cohort_notes(info))
     if info.constant:
         notes.append(
             "The intercept absorbs sampling and healthy worker effects: it is no relative risk."
@@ -173,7 +182,7 @@ def summarise(
     notes.append("Effects are on the case cause only if they leave the control cause unaffected.")
     if -1 in fit.design.spec.signs:
         notes[-1] = "Effects are on the case cause only if the control risk is as modelled."
-    return Report(title or "Proportionate mortality logit", tables, notes)
+    return Report(title or info.title, tables, notes)
 
 
 def with_frames(report: Report, fit: Fit, alpha: float) -> Report:

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from .._design.risk_sets import CoxInfo
 from .._likelihood import diagnosis
 from .._util.report import Report, Table, number, percent
+from ..exceptions import UnavailableError
 from .diagnostics import deviance, pearson_chi2
 from .fit import Fit
 from .null_model import null_fit, null_test
@@ -67,6 +69,11 @@ def as_sas(
     fit: Fit, yname: str | None, names: list[str], title: str | None, alpha: float
 ) -> Report:
     """Lay out the fit statistics, global tests, estimates and odds ratios."""
+    if fit.of_cohort:
+        raise UnavailableError(
+            "style='sas' is PROC LOGISTIC's layout. For the Wald figures of PROC GENMOD or PROC "
+            "PHREG, use summary(method='wald')."
+        )
     info, null, k = fit.info, -2 * null_fit(fit)[0], fit.k_constant + len(null_test(fit)[2])
     criteria = [
         ("AIC", null + 2 * k, fit.aic),
@@ -114,6 +121,8 @@ def as_glim(
     fit: Fit, yname: str | None, names: list[str], title: str | None, alpha: float
 ) -> Report:
     """Lay out the scaled deviance and the estimates."""
+    if isinstance(fit.info, CoxInfo):
+        raise UnavailableError("GLIM has no command for Cox's model. Use summary(method='wald').")
     figures = [
         ("scaled deviance", number(deviance(fit))),
         ("d.f.", str(fit.df_resid)),
@@ -133,5 +142,5 @@ def as_glim(
     )
     if fit.info.matching:
         meaning = "The deviance is from the conditional likelihood, which GLIM has no command for."
-    title = title or "Proportionate mortality logit, in the terms of GLIM"
+    title = title or f"{fit.info.title}, in the terms of GLIM"
     return Report(title, tables, [*_warnings(fit), meaning])

@@ -30,6 +30,8 @@ class Likelihood(ABC):
     controls: Array
     weights: Array
     concave = True
+    group = "stratum that has both cases and controls"  # What messages call one of `thresholds`.
+    overlapping = False  # Whether rows are compared in overlapping sets within such a group.
     _basis_of: tuple[Array, Array, Whitening] | None = None
 
     @abstractmethod
@@ -54,6 +56,10 @@ class Likelihood(ABC):
     @abstractmethod
     def level(self) -> float:
         """Give the constant eta that fits best."""
+
+    @abstractmethod
+    def take(self, rows: Array) -> Likelihood:
+        """Give the likelihood of some of the rows, without any penalty."""
 
     @abstractmethod
     def resample(

@@ -68,6 +68,9 @@ class Binomial(Likelihood):
     def level(self) -> float:
         return float(np.log(self.cases.sum() / self.controls.sum()))
 
+    def take(self, rows: Array) -> Binomial:
+        return Binomial(self.cases[rows], self.controls[rows])
+
     def draw(self, rng: np.random.Generator, clusters: Array | None) -> Array:
         """Give the cases and controls of each row in a bootstrap sample."""
         counts = np.array([self.cases, self.controls])
@@ -88,7 +91,7 @@ class Binomial(Likelihood):
     def thin(self, share: float) -> tuple[Array, Binomial]:
         size = len(self.cases)
         rows = np.sort(np.random.default_rng(0).integers(size, size=int(share * size)))
-        return rows, Binomial(self.cases[rows], self.controls[rows])
+        return rows, self.take(rows)
 
 
 class Firth(Binomial):

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from .._util.arrays import Array, expand_ranges
 from .base import Evaluation, Likelihood, draw_counts
+from .groups import centred, sum_by
 from .predictor import join
 from .strata import Moments, several_cases, single_case, single_control
 
@@ -132,15 +132,18 @@ class Conditional(Likelihood):
         """
         p = self.probabilities(eta)
         weights = self.weights * np.where(self.stratum_cases[self.strata] == 1, p, p * (1 - p))
-        totals = np.maximum(np.bincount(self.strata, weights), 1e-300)
-        centres = sum_by(self.strata, jacobian, weights) / totals[:, None]
-        return jacobian - centres[self.strata], weights, None
+        return centred(self.strata, jacobian, weights), weights, None
 
     def thresholds(self) -> Array:
         return self.strata
 
     def level(self) -> float:
         return 0.0
+
+    def take(self, rows: Array) -> Conditional:
+        kept, strata = np.unique(self.strata[rows], return_inverse=True)
+        sets = None if self.sets is None else self.sets[kept]
+        return Conditional(self.cases[rows], self.controls[rows], strata, sets)
 
     def _of(self, strata: Array, sets: Array | None) -> tuple[Array, Conditional]:
         numbers, places = expand_ranges(self._firsts[strata], self._sizes[strata])
@@ -167,10 +170,3 @@ class Conditional(Likelihood):
         size = max(1, int(share * len(strata)))
         strata = np.sort(np.random.default_rng(0).choice(strata, size, replace=False))
         return self._of(strata, None if self.sets is None else self.sets[strata])
-
-
-def sum_by(groups: Array, values: Array, weights: Array) -> Array:
-    """Sum the weighted rows of `values` within groups numbered from 0."""
-    size = len(groups)
-    member = sparse.csc_matrix((weights, groups, np.arange(size + 1)), (groups.max() + 1, size))
-    return np.asarray(member @ values)

@@ -90,6 +90,10 @@ def escapes(best: Maximum, index: int, side: int) -> bool:
         way = best.flat_directions()[:, 0]
         balance = np.where(signs < 0, likelihood.cases[rows], -likelihood.controls[rows])
         return bool(side * (chain[index] @ way) * (balance @ columns[rows] @ way) > 0)
+    if likelihood.overlapping:  # The programme would have a line for each member of each set.
+        reach = np.ptp(likelihood.contrasts(problem.predictor.exog[:, [index]])[informing])
+        far = maximise(problem.fixing(index, side * (abs(best.params[index]) + 5 / reach)))
+        return far is not None and far.value > best.value - 1e-4
     matrix = sparse.csr_matrix(columns[rows] * signs[:, None])
     if (strata := likelihood.thresholds()) is not None:
         levels = sparse.csr_matrix((-signs, (np.arange(len(rows)), strata[rows])))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import operator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -18,11 +19,16 @@ from .reparametrisation import Reparametrisation
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """What is to be maximised. `fixed` has each parameter's fixed value, or NaN if it is free."""
+    """What is to be maximised. `fixed` has each parameter's fixed value, or NaN if it is free.
+
+    Rows that are too many to hold come from `blocks`, whose likelihoods add up to the whole. The
+    likelihood and predictor are then those of a sample of them, which sets only scales and starts.
+    """
 
     likelihood: Likelihood
     predictor: Predictor
     fixed: Array
+    blocks: Callable[[], Iterable[tuple[Likelihood, Predictor]]] | None = None
 
     @property
     def free(self) -> Array:
@@ -44,10 +50,12 @@ class Problem:
         return replace(self, fixed=fixed)
 
     def on(self, rows: Array, likelihood: Likelihood) -> Problem:
+        assert self.blocks is None
         return Problem(likelihood, self.predictor.take(rows), self.fixed)
 
     def with_columns(self, columns: Array) -> Problem:
         """Add free log-linear columns after the present ones."""
+        assert self.blocks is None
         fixed = np.insert(self.fixed, self.predictor.k_linear, np.full(columns.shape[1], np.nan))
         predictor = replace(self.predictor, exog=np.column_stack([self.predictor.exog, columns]))
         return Problem(self.likelihood, predictor, fixed)
@@ -83,6 +91,7 @@ class Objective:
         exog = problem.free_exog()
         contrasts, (self._transform, delicate) = likelihood.basis(exog)
         self._inner = self._transform
+        self._delicate = delicate
         if delicate:
             contrasts, self._inner = contrasts @ self._transform, np.eye(self.k_linear)
         offset = predictor.offset if exog is predictor.exog else predictor.linear(self._base)
@@ -229,21 +238,44 @@ class Objective:
         expected = inner.T @ found.information[:k, :k] @ inner
         return Point(u, found.value, found.value, found.score[:k] @ inner, expected, expected)
 
+    def _over_blocks(self, params: Array) -> tuple[Evaluation, Array] | None:
+        """Add up the blocks' evaluations, and their curvatures."""
+        assert self.problem.blocks is not None
+        parts = []
+        for likelihood, whole in self.problem.blocks():
+            exog = whole.exog if self.k_linear == whole.k_linear else whole.exog[:, self._linear]
+            work = Predictor(
+                exog @ self._transform if self._delicate else exog,
+                whole.offset if exog is whole.exog else whole.linear(self._base),
+                tuple(own.on(term) for own, term in zip(self.terms, whole.terms, strict=True)),
+                whole.signs,
+            )
+            if (expansion := work.expand(params)) is None:
+                return None
+            value, residual, *rest = likelihood.evaluate(expansion.eta, expansion.columns)
+            parts.append([value, *rest, expansion.curvature(residual)])
+        value, score, information, curvature = (np.sum(p, axis=0) for p in zip(*parts, strict=True))
+        return Evaluation(float(value), np.empty(0), score, information), curvature
+
     def _evaluate(self, u: Array, barrier: float) -> Point | None:
         k, work = self.k_linear, self._work
         params = self._inner @ u[:k]
-        if not work.terms:
+        if not work.terms and self.problem.blocks is None:
             found = self.problem.likelihood.evaluate_linear(work.exog, work.offset, params)
             return self._linear_point(u, found)
         params = np.append(params, local := self._local(u))
         if not np.isfinite(params).all() or (expansion := work.expand(params)) is None:
             return None
-        found = self.problem.likelihood.evaluate(expansion.eta, expansion.columns)
+        if self.problem.blocks is None:
+            found = self.problem.likelihood.evaluate(expansion.eta, expansion.columns)
+            curvature = expansion.curvature(found.residual) if self.reparam else np.empty(0)
+        elif (summed := self._over_blocks(params)) is None:
+            return None
+        else:
+            found, curvature = summed
         if self.reparam is None:
             return self._linear_point(u, found)
-
-        value, residual, score, expected = found
-        loglike, curvature = value, expansion.curvature(residual)
+        loglike, (value, _, score, expected) = found.value, found
         if barrier:
             height, gradient, outer, hessian = _barrier(expansion, params)
             value, score = value + barrier * height, score + barrier * gradient

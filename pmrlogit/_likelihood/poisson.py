@@ -1,41 +1,115 @@
-"""The likelihood of deaths in person-time, so that a whole cohort can use any risk function."""
+"""The likelihood of deaths in person-time, with or without a background rate for each stratum."""
 
 from __future__ import annotations
 
 import numpy as np
+from scipy import special
 
 from .._util.arrays import Array
-from .base import Evaluation, Likelihood
-from .binomial import Binomial
+from .base import Evaluation, Likelihood, draw_counts
 from .blocks import cross_product
+from .groups import below_highest, centred, contrasts_within
 from .predictor import join
 
+WIDE = 500.0  # Beyond this range of eta, one shift for all rows would let some groups underflow.
 
-class Poisson(Binomial):
-    """`cases` are deaths, and `controls` the deaths expected where eta is 0."""
 
-    evaluate_linear = Likelihood.evaluate_linear
+class Poisson(Likelihood):
+    """Deaths in rows whose mean is ``time * exp(eta)``, times a stratum's own rate if there is one.
 
-    def __init__(self, cases: Array, controls: Array) -> None:
-        self.cases, self.controls = cases, controls
-        self.weights = cases + controls * (cases.sum() / controls.sum())
+    That rate is put in at its maximum, so it needs no parameter. The values include the factorials.
+    A death in a row with no time counts, without the logarithm of that time. `controls` are the
+    deaths expected if eta were level.
+    """
+
+    group = "stratum that has a death"
+
+    def __init__(self, cases: Array, time: Array, strata: Array | None = None) -> None:
+        self.time, self.strata = time, strata
+        groups = np.zeros(len(time), dtype=int) if strata is None else strata
+        totals = np.bincount(groups, time)
+        self.cases = cases * (totals > 0)[groups]
+        self.stratum_cases = np.bincount(groups, self.cases)
+        self.controls = time * (self.stratum_cases / np.maximum(totals, 1e-300))[groups]
+        self.weights = self.cases + self.controls
+        self._dead = np.flatnonzero((self.cases > 0) & (time > 0))
+        self._timeless = np.flatnonzero((self.cases > 0) & (time == 0))
+        self._deaths, self._others = self.cases[self._dead], 1.0 * (self.cases == 0)
+        self._best = np.log(self._deaths / time[self._dead])
+        self._saturated = special.xlogy(self._deaths, self._deaths) - self._deaths
+        self._saturated -= special.gammaln(self._deaths + 1)
+
+    def rates(self, eta: Array) -> Array:
+        """Give each row's deaths for each unit of time."""
+        return self._rates(eta)[0]
+
+    def _rates(self, eta: Array) -> tuple[Array, Array, Array]:
+        """Give the rates, and their logarithms in the rows of deaths with time and without."""
+        if (strata := self.strata) is None:
+            return np.exp(eta), eta[self._dead], eta[self._timeless]
+        eta = below_highest(eta, strata) if np.ptp(eta) > WIDE else eta - eta.max()
+        rates = np.exp(eta)
+        totals = np.bincount(strata, self.time * rates)
+        levels = self.stratum_cases / np.where(self.stratum_cases > 0, totals, 1.0)
+        dead, timeless = (
+            eta[rows] + np.log(levels[strata[rows]]) for rows in (self._dead, self._timeless)
+        )
+        return rates * levels[strata], dead, timeless
+
+    def _terms(self, eta: Array) -> tuple[Array, Array, Array]:
+        """Give the means, and the log-likelihood of the rows of deaths with time and without."""
+        rates, dead, timeless = self._rates(eta)
+        gaps = dead - self._best  # Measured from a perfect fit, large counts keep their digits.
+        of_dead = self._saturated + self._deaths * (gaps - np.expm1(gaps))
+        return self.time * rates, of_dead, self.cases[self._timeless] * timeless
+
+    def _value(self, eta: Array) -> tuple[float, Array]:
+        mean, dead, timeless = self._terms(eta)
+        return float(dead.sum() + timeless.sum() - mean @ self._others), mean
 
     def evaluate(self, eta: Array, columns: list[Array]) -> Evaluation:
-        mean, jacobian = self.controls * np.exp(eta), join(columns, slice(None))
-        residual, value = self.cases - mean, float(self.cases @ eta - mean.sum())
+        (value, mean), jacobian = self._value(eta), join(columns, slice(None))
+        if self.strata is not None:
+            jacobian = centred(self.strata, jacobian, mean)
+        residual = self.cases - mean
         return Evaluation(value, residual, residual @ jacobian, cross_product(jacobian, mean))
 
     def stacked(self, etas: Array) -> tuple[Array, Array, Array]:
-        means = self.controls * np.exp(np.minimum(etas, 300.0))
-        total = means.sum(axis=1)
-        return etas @ self.cases - total, self.cases - means, total
+        etas = np.minimum(etas, 300.0) if self.strata is None else etas
+        values, means = map(np.array, zip(*map(self._value, etas), strict=True))
+        return values, self.cases - means, means.sum(axis=1)
 
     def contributions(self, eta: Array) -> Array:
-        return self.cases * eta - self.controls * np.exp(eta)
+        mean, dead, timeless = self._terms(eta)
+        terms = -mean
+        terms[self._dead], terms[self._timeless] = dead, timeless
+        return terms
 
     def row_moments(self, eta: Array, jacobian: Array) -> tuple[Array, Array, Array]:
-        mean = self.controls * np.exp(eta)
+        mean = self.time * self.rates(eta)
+        jacobian = jacobian if self.strata is None else centred(self.strata, jacobian, mean)
         return jacobian, mean, (self.cases - mean) ** 2
+
+    def contrasts(self, exog: Array) -> Array:
+        return exog if self.strata is None else contrasts_within(self.strata, exog, self.weights)
+
+    def thresholds(self) -> Array | None:
+        return self.strata
+
+    def level(self) -> float:
+        return float(np.log(self.cases.sum() / self.time.sum())) if self.strata is None else 0.0
+
+    def take(self, rows: Array, times: Array | float = 1.0) -> Poisson:
+        strata = None if self.strata is None else self.strata[rows]
+        return Poisson(self.cases[rows] * times, self.time[rows] * times, strata)
+
+    def resample(self, rng: np.random.Generator, clusters: Array | None) -> tuple[Array, Poisson]:
+        """Draw clusters or, without any, each row's deaths afresh around those that it has."""
+        if clusters is None:
+            deaths = rng.poisson(self.cases).astype(float)
+            return np.arange(len(deaths)), Poisson(deaths, self.time, self.strata)
+        times = draw_counts(rng, clusters.max() + 1)[clusters]
+        return (rows := np.flatnonzero(times)), self.take(rows, times[rows])
 
     def thin(self, share: float) -> tuple[Array, Poisson]:
         return np.arange(len(self.cases)), self  # Deaths are too sparse among the rows to thin.

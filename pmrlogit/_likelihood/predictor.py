@@ -145,6 +145,10 @@ class Term(ABC):
         """
         return self, np.where(np.isnan(fixed), theta, fixed)
 
+    def on(self, other: Term) -> Term:
+        """Give this form of the function on the rows of another."""
+        return other
+
     def centring(self) -> Array | None:
         """Give C for which the model's parameters are ``theta * exp(C @ theta)``, if needed."""
         return None

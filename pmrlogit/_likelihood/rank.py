@@ -31,22 +31,24 @@ def check_estimable(exog: Array, names: list[str], likelihood: Likelihood) -> No
     except CollinearError:
         within = likelihood.contrasts(exog)
         if matched:
-            check_varies_within(exog, within, names, likelihood.weights)
+            check_varies_within(exog, within, names, likelihood)
         check_rank(
             within, names, "Within strata" if matched else "In the model", likelihood.weights
         )
     if matched:
-        check_varies_within(exog, within, names, likelihood.weights)
+        check_varies_within(exog, within, names, likelihood)
 
 
-def check_varies_within(exog: Array, within: Array, names: list[str], weights: Array) -> None:
+def check_varies_within(
+    exog: Array, within: Array, names: list[str], likelihood: Likelihood
+) -> None:
     """Refuse columns that matching has removed."""
-    level = weights @ within**2 <= 1e-26 * (weights @ exog**2)
+    level = likelihood.weights @ within**2 <= 1e-26 * (likelihood.weights @ exog**2)
     if level.any():
         raise ValueError(
-            f"{listing(np.array(names)[level], 20)} is constant within every stratum that has both "
-            "cases and controls, so a matched fit cannot estimate its effect. Remove it from the "
-            "model (matching already adjusts for it), or match less finely."
+            f"{listing(np.array(names)[level], 20)} is constant within every {likelihood.group}, "
+            "so a matched fit cannot estimate its effect. Remove it from the model (matching "
+            "already adjusts for it), or match less finely."
         )
 
 

@@ -46,11 +46,6 @@ class Maximum:
         return self.objective.start(self.ascent.point.u if interior is None else interior)
 
     @cached_property
-    def eta(self) -> Array:
-        objective = self.objective
-        return objective.local_predictor.eta(objective.start(self.ascent.point.u).params)
-
-    @cached_property
     def _axes(self) -> tuple[Array, Array, Array]:
         """Principal curvatures and directions, and which directions have no proper maximum."""
         point, size = self.ascent.point, self.objective.size
@@ -245,14 +240,15 @@ def _among_outliers(found: list[Maximum], maxiter: int) -> list[Maximum]:
 def _pilot(problem: Problem) -> list[Array]:
     """Find the maxima of a small share of a large study, to start the whole one from."""
     rows = len(problem.predictor.offset)
-    if rows < 4 * _PILOT_ROWS:
+    if rows < 4 * _PILOT_ROWS and problem.blocks is None:
         return []
     try:
-        small = problem.on(
-            *problem.likelihood.thin(_PILOT_SHARE if rows > 2e6 else _PILOT_ROWS / rows)
-        )
-        if 2 * len(small.predictor.offset) > rows or not small.likelihood.informative():
-            return []
+        small = replace(problem, blocks=None)
+        if problem.blocks is None:
+            share = _PILOT_SHARE if rows > 2e6 else _PILOT_ROWS / rows
+            small = problem.on(*problem.likelihood.thin(share))
+            if 2 * len(small.predictor.offset) > rows or not small.likelihood.informative():
+                return []
         best = maximise(small)
     except CollinearError:
         return []

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from typing import Any, Generic, NoReturn, TypeVar
 
 import numpy as np
 from statsmodels.base.model import GenericLikelihoodModel
 
 from .._design.design import Design
+from .._design.risk_sets import CoxDesign
+from .._design.sample import CohortInfo
+from .._inference.cohort_rows import score_residuals
 from .._inference.fit import Fit
 from .._inference.fitting import estimate
-from .._likelihood.conditional import sum_by
+from .._likelihood.groups import sum_by
 from .._saved import reduce
 from .._util.arrays import Array
-from .._util.messages import strict_keywords
+from .._util.messages import strict_keywords, waiting
 from ..exceptions import UnavailableError
 
 _Results = TypeVar("_Results")
@@ -40,6 +44,7 @@ class Model(GenericLikelihoodModel, Generic[_Results]):
         self.set_weights = None
         if sample is not None:
             single = sample.cases.max() == 1 and np.array_equal(sample.controls, sample.cases == 0)
+            single = single or isinstance(info, CohortInfo)
             endog = sample.cases if single else np.column_stack([sample.cases, sample.controls])
             self.endog, self.exog = _read_only(endog), _read_only(sample.exog)
             self.offset, self.strata = _read_only(sample.offset), _read_only(sample.strata)
@@ -102,9 +107,10 @@ class Model(GenericLikelihoodModel, Generic[_Results]):
         information : {"observed", "expected"}
             Which to invert for the covariance. They differ only with a risk function.
         firth : bool
-            Use Firth's penalty. For unmatched log-linear models only.
+            Use Firth's penalty. For an unmatched log-linear logit only.
         cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster"}
-            The unit of the HC forms is the death or, in a matched model, the stratum.
+            The unit of the HC forms is the death; in a matched model the stratum, in a Poisson
+            model the row, and in Cox's the worker.
         cov_kwds : dict, optional
             For ``"cluster"``: ``groups``, a column name or a value for each row of the data as
             given, and ``use_correction`` (default True; R's ``coxph`` makes none). Clusters may
@@ -143,7 +149,9 @@ class Model(GenericLikelihoodModel, Generic[_Results]):
         {'Intercept': 1.2209, 'exposure': 0.1}
         """
         options = start_params, method, maxiter, fixed, information, firth, cov_type, cov_kwds
-        fit = estimate(self._design, *options)
+        long = self._design.data is not None and self._design.is_large
+        with waiting("Fitting") if long else nullcontext():
+            fit = estimate(self._design, *options)
         if disp:
             ending = "Converged" if fit.converged else "No ordinary maximum"
             print(f"{ending} after {fit.iterations} iterations: {fit.llf:.6f}")
@@ -151,6 +159,8 @@ class Model(GenericLikelihoodModel, Generic[_Results]):
 
     def loglikeobs(self, params: Any) -> Array:
         """Give the log-likelihood of each row or, in a matched model, of each stratum.
+
+        In Cox's model a case has that of its risk set, and everyone else 0.
 
         Parameters
         ----------
@@ -174,8 +184,8 @@ class Model(GenericLikelihoodModel, Generic[_Results]):
         params, predictor = self._design.vector(params), self._design.predictor
         eta = predictor.eta(params)
         if np.isfinite(eta).all() and (predictor.slack(params) > 0).all():
-            return self._design.likelihood.contributions(eta)
-        return np.full_like(self._design.likelihood.contributions(np.zeros_like(eta)), -np.inf)
+            return self._design.contributions(eta)
+        return np.full_like(self._design.contributions(np.zeros_like(eta)), -np.inf)
 
     def score(self, params: Any) -> Array:
         """Give the gradient of the log-likelihood.
@@ -210,7 +220,8 @@ class Model(GenericLikelihoodModel, Generic[_Results]):
         Returns
         -------
         ndarray
-            A row for each row of the data or, in a matched model, for each stratum.
+            A row for each row of the data or, in a matched model, for each stratum. In Cox's
+            model these are the score residuals, which have the same sum.
 
         Examples
         --------
@@ -222,7 +233,12 @@ class Model(GenericLikelihoodModel, Generic[_Results]):
         >>> model.score_obs([1.0, 0.1]).shape
         (576, 2)
         """
+        if isinstance(design := self._design, CoxDesign):
+            return score_residuals(design, design.vector(params), np.eye(self.nparams))[0]
         expansion, evaluation = self._design.evaluate(params)
+        if self._design.info.k_profiled:
+            within = self._design.likelihood.row_moments(expansion.eta, expansion.jacobian())[0]
+            return within * evaluation.residual[:, None]
         if self.strata is None:
             return expansion.jacobian() * evaluation.residual[:, None]
         within = self._design.likelihood.contrasts(expansion.jacobian())

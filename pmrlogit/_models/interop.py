@@ -10,7 +10,7 @@ import numpy as np
 
 from .._inference.fit import Fit
 from .._inference.scores import row_scores
-from .._likelihood.conditional import sum_by
+from .._likelihood.groups import sum_by
 from .._util.arrays import Array
 from .._util.messages import listing, warn
 
@@ -63,9 +63,11 @@ class _Sandwich:
 
     def __init__(self, fit: Fit) -> None:
         self._fit, sample = fit, fit.design.sample
-        whitened, residual, _, squares = row_scores(fit.design, fit.params, fit.root)
+        whitened, residual, _, squares, _ = row_scores(fit.design, fit.params, fit.root)
         # Unless it sums by cluster, statsmodels divides the scores by the root of freq_weights.
-        if squares is None:
+        if fit.of_cohort:
+            self._scores, self.freq_weights = whitened * residual[:, None], np.ones(len(residual))
+        elif squares is None:
             assert sample.strata is not None
             self._scores = sum_by(sample.strata, whitened, residual)
             sets = sample.set_weights
@@ -77,6 +79,8 @@ class _Sandwich:
             self.freq_weights = residual**2 / np.maximum(squares, 1e-300)
 
     def score_obs(self, params: Array) -> Array:
+        if self._fit.of_cohort:
+            return self._scores.copy()
         (rows, k), strata = self._scores.shape, self._fit.info.matching
         units = strata.n_strata if strata else self._fit.nobs
         if abs(k / rows - k / units) > 0.01:

@@ -169,6 +169,11 @@ class MarginalEffects(DiscreteMargins):
 
 
 def _check_meaning(fit: Fit) -> None:
+    if fit.of_cohort:
+        raise UnavailableError(
+            "These marginal effects are on the share of deaths that are cases, which a cohort "
+            "model does not describe. Use relative_risk()."
+        )
     if fit.info.matching:
         raise UnavailableError(
             "A matched fit has no intercept, so it gives no probability to take marginal effects "

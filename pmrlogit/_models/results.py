@@ -12,6 +12,7 @@ from statsmodels.base.model import GenericLikelihoodModelResults
 from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTestResults
 
 from .._attribution.contrast import Contrast
+from .._design.person_time import PoissonInfo
 from .._inference import (
     attributable,
     causation,
@@ -54,7 +55,7 @@ from .margins import MarginalEffects
 @register("results")
 @strict_methods
 class ProportionateMortalityResults(GenericLikelihoodModelResults):
-    """A fitted `ProportionateMortalityLogit`, as returned by its ``fit``.
+    """A fitted `ProportionateMortalityLogit`, `CohortPoisson` or `CohortCox`.
 
     Everything is labelled if the model was built from pandas objects. Check `converged`, or
     `status` for each parameter, before reading `params`.
@@ -449,6 +450,9 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
     ) -> Bootstrap:
         """Refit on resampled deaths, matched sets or, with a cluster covariance, clusters.
 
+        Cox's model resamples workers. Poisson's draws each row's deaths from a Poisson distribution
+        around those that it has or, with an HC covariance, resamples the rows.
+
         Parameters
         ----------
         nrep : int
@@ -505,18 +509,24 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         return self._fit.info.n_cases
 
     @property
-    def n_controls(self) -> int:
-        """The number of controls that inform the fit."""
-        return self._fit.info.n_controls
+    def n_controls(self) -> int | None:
+        """The number of controls that inform the fit.
+
+        In Cox's model a worker counts once in each risk set. A Poisson fit has None.
+        """
+        return None if isinstance(self._fit.info, PoissonInfo) else self._fit.info.n_controls
 
     @property
     def n_strata(self) -> int | None:
-        """The number of strata that inform a matched fit; None if it is unmatched."""
-        return self._fit.info.matching.n_strata if self._fit.info.matching else None
+        """The number of strata that inform the fit; None if it has no strata."""
+        return self._fit.info.n_strata
 
     @property
     def nobs(self) -> int:
-        """The number of deaths that inform the fit, however they are grouped into rows."""
+        """The number of deaths that inform the fit, however they are grouped into rows.
+
+        As in R, it is the number of rows of a Poisson fit and the number of cases of a Cox fit.
+        """
         return self._fit.nobs
 
     @property
@@ -541,12 +551,15 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
 
     @property
     def df_resid(self) -> int:
-        """Rows, with their weights (if matched, deaths less strata), less parameters estimated."""
+        """Rows with their weights (Cox: cases), less any strata and the parameters estimated."""
         return self._fit.df_resid
 
     @property
     def llf(self) -> float:
-        """The log-likelihood of the deaths, without binomial coefficients or Firth's penalty."""
+        """The log-likelihood, without binomial coefficients or Firth's penalty.
+
+        Poisson's has its factorials, and Cox's is the partial one.
+        """
         return self._fit.llf
 
     @property
@@ -556,12 +569,15 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion, with the number of deaths as the sample size."""
+        """Schwarz's criterion, with `nobs` as the sample size."""
         return self._fit.bic
 
     @property
     def deviance(self) -> float:
-        """Twice the fall in log-likelihood from fitting each row exactly; if matched, -2 `llf`."""
+        """Twice the fall in log-likelihood from fitting each row exactly.
+
+        In a matched or a Cox fit it is -2 `llf`.
+        """
         return diagnostics.deviance(self._fit)
 
     @property
@@ -914,11 +930,13 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
             New rows. They look up their own rates and named offsets. A missing value gives NaN.
         transform : bool
             False if `exog` is already the design matrix.
-        which : {"mean", "linear", "relative_risk", "conditional"}, optional
+        which : {"mean", "linear", "relative_risk", "conditional", "rate"}, optional
             The probability that a death is a case (the default if unmatched); its log odds; the
             relative risk against all columns zero and no dose, with any offset in those columns
             (the default if matched); or, in a matched fit, the probability of being a case given
-            the stratum's number of cases.
+            the stratum's number of cases. In a Poisson fit the mean is the expected deaths (the
+            default), ``"linear"`` its logarithm, and ``"rate"`` the same for each person-year or
+            expected death. In a Cox fit the default is the relative risk, at exit.
         offset : array_like, optional
             Required if, and only if, the fit had an offset that cannot be looked up.
 
@@ -1095,25 +1113,27 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
 
     @property
     def fittedvalues(self) -> Any:
-        """The probability that a death is a case; if matched, given its stratum's total."""
-        return self._by_row(diagnostics.fitted(self._fit)[1])
+        """The probability that a death is a case; if matched, given its stratum's total.
+
+        In a Poisson or a Cox fit it is the row's expected number of cases.
+        """
+        return self._by_row(diagnostics.fitted_values(self._fit))
 
     @property
     def resid_response(self) -> Any:
-        """Each row's share of cases less `fittedvalues`."""
-        deaths, p, _ = diagnostics.fitted(self._fit)
-        return self._by_row(self._fit.design.sample.cases / deaths - p)
+        """Each row's share or number of cases less `fittedvalues`; Cox's martingale residual."""
+        return self._by_row(diagnostics.resid_response(self._fit))
 
     resid = resid_response
 
     @property
     def resid_pearson(self) -> Any:
-        """Cases less those expected, over the binomial standard deviation."""
+        """Cases less those expected, over the standard deviation."""
         return self._by_row(diagnostics.resid_pearson(self._fit))
 
     @property
     def resid_deviance(self) -> Any:
-        """The signed root of each row's part of the deviance; unmatched fits only."""
+        """The signed root of each row's part of the deviance; not for a matched fit."""
         return self._by_row(diagnostics.resid_deviance(self._fit))
 
     def get_influence(self) -> Influence:

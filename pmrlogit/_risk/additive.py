@@ -142,7 +142,7 @@ class AdditiveExcess(Risk):
     def _check_within_strata(self, term: Term, likelihood: Likelihood) -> None:
         if isinstance(term, AdditiveTerm):
             within = likelihood.contrasts(term.dose)
-            check_varies_within(term.dose, within, self._learned[0].names, likelihood.weights)
+            check_varies_within(term.dose, within, self._learned[0].names, likelihood)
 
     def _forget(self, people: People) -> AdditiveExcess:
         return self._with(_learned=[formula.forget(people) for formula in self._learned])

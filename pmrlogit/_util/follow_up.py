@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .arrays import Array
-from .inputs import column, finite_column
+from .inputs import aligned, column, finite_column
 from .messages import listing, rows, show
 from .rounding import rounding, tidy
 
@@ -48,3 +49,25 @@ def read_causes(data: pd.DataFrame, cause: Any) -> pd.Series:
             "death. Set it missing for those who left follow-up alive."
         )
     return causes
+
+
+def with_exposures(frame: pd.DataFrame, exposures: Any) -> pd.DataFrame:
+    """Compute, in place, the columns that change with age."""
+    if not (isinstance(exposures, Mapping) and all(map(callable, exposures.values()))):
+        raise ValueError(
+            "exposures must map columns to functions of the rows, as in "
+            "{'dose': lambda rows: history.cumulative(rows, lag=5)}."
+        )
+    for name, function in exposures.items():
+        frame[name] = aligned(function(frame), frame.index, f"exposures[{name!r}]").array
+    return frame
+
+
+def at_ages(at_exit: pd.DataFrame, row: Array, ages: Array, age: Any, year: Any) -> pd.DataFrame:
+    """Give workers' rows with their age, and their year if they have one, set back to some ages."""
+    frame = at_exit.take(row).copy(deep=False)  # pandas 2 would warn of writing to a selection.
+    if year in frame and at_exit[year].dtype.kind in "iuf":
+        years, leave = (frame[name].to_numpy(float, na_value=np.nan) for name in (year, age))
+        frame[year] = years - (leave - ages)
+    frame[age] = ages
+    return frame

@@ -205,6 +205,24 @@ def id_column(data: pd.DataFrame, id: Any = "id") -> pd.Series | None:
     return None
 
 
+def worker_numbers(data: pd.DataFrame, born: Array, enter: Array, leave: Array) -> Array:
+    """Number the workers from 0. Rows with one id and one date of birth are one worker's.
+
+    Where that date is missing, they are so unless their follow-up overlaps.
+    """
+    ids = id_column(data)
+    if ids is None or pd.Index(ids).is_unique:
+        return np.arange(len(data))
+    numbers = number_workers(ids)[0]
+    numbers = np.where(numbers < 0, -1 - np.arange(len(ids)), numbers)
+    order = np.lexsort((enter, born, numbers))
+    one, two = order[:-1], order[1:]
+    gaps = born[two] - born[one]
+    apart = np.where(np.isnan(gaps), leave[one] - enter[two], gaps) > _SAME_DATE
+    new = np.append(True, (numbers[one] != numbers[two]) | apart)
+    return np.asarray(pd.factorize(np.cumsum(new)[np.argsort(order)])[0])
+
+
 def _repeated_ids(workers: Array, dead: Array, enter: Array, leave: Array, years: Array) -> Array:
     again = np.zeros(len(workers), dtype=bool)
     some = np.flatnonzero((workers >= 0) & (np.bincount(workers + 1)[workers + 1] > 1))

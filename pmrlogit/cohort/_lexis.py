@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -12,10 +12,10 @@ import pandas as pd
 from .._history.periods import ExposurePeriods
 from .._rates.table import RateTable, check_table
 from .._util.arrays import Array, expand_ranges
-from .._util.follow_up import read_causes, read_follow_up
-from .._util.inputs import aligned, as_frame, finite_column
+from .._util.follow_up import read_causes, read_follow_up, with_exposures
+from .._util.inputs import as_frame, finite_column
 from .._util.rounding import rounding, tidy
-from .._util.workers import check_repeats
+from .._util.workers import check_repeats, worker_numbers
 
 _SLIVER = 1e-9  # Years. A cut nearer than this to another is the same cut, rounded differently.
 _Cuts = tuple[Array, Array]
@@ -43,18 +43,6 @@ def _between(edges: Array, low: Array, high: Array) -> _Cuts:
     sizes = np.maximum(np.searchsorted(edges, high, side="right") - first, 0)
     owner, picks = expand_ranges(first, sizes)
     return owner, edges[picks]
-
-
-def with_exposures(frame: pd.DataFrame, exposures: Any) -> pd.DataFrame:
-    """Compute, in place, the columns that change with age."""
-    if not (isinstance(exposures, Mapping) and all(map(callable, exposures.values()))):
-        raise ValueError(
-            "exposures must map columns to functions of the rows, as in "
-            "{'dose': lambda rows: history.cumulative(rows, lag=5)}."
-        )
-    for name, function in exposures.items():
-        frame[name] = aligned(function(frame), frame.index, f"exposures[{name!r}]").array
-    return frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +75,11 @@ class Lifelines:
     @property
     def born(self) -> Array:
         return self.years - self.leave
+
+    @property
+    def workers(self) -> Array:
+        """The number of each row's worker, who may have several."""
+        return worker_numbers(self.data, self.born, self.enter, self.leave)
 
     def chunks(self, size: int) -> Iterator[tuple[slice, Lifelines]]:
         """Take a few workers at a time, which saves memory and keeps sorting linear."""

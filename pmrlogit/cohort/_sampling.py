@@ -13,7 +13,6 @@ from .._util.arrays import Array
 from .._util.inputs import as_list, random_generator, real, whole
 from .._util.messages import listing, rows, strict_keywords, warn
 from .._util.rounding import ranks
-from .._util.workers import id_column, number_workers
 from ._groups import read_groups
 from ._lexis import Lifelines
 
@@ -78,25 +77,13 @@ def draw_sets(
     return worker[order], number, lifelines.leave[heads][number], is_case
 
 
-def worker_numbers(lifelines: Lifelines) -> Array:
-    """Number the workers from 0. Rows with one id and one date of birth are one worker's."""
-    ids = id_column(lifelines.data)
-    if ids is None:
-        return np.arange(len(lifelines.data))
-    numbers, born = number_workers(ids)[0], lifelines.born
-    numbers = np.where(numbers < 0, -1 - np.arange(len(ids)), numbers)
-    order = np.lexsort((born, numbers))
-    new = (np.diff(numbers[order], prepend=0) != 0) | (np.diff(born[order], prepend=0) > 0.01)
-    return np.asarray(pd.factorize(np.cumsum(new)[np.argsort(order)])[0])
-
-
 def _rows(
     lifelines: Lifelines, worker: Array, ages: Array, case: Array, cause: Any, exposures: Any
 ) -> pd.DataFrame:
     frame = lifelines.at(worker, ages, exposures).reset_index(drop=True)
     frame[cause] = frame[cause].where(case == 1)  # A control is alive, whatever came later.
     if "worker" not in frame:
-        frame["worker"] = worker_numbers(lifelines)[worker]
+        frame["worker"] = lifelines.workers[worker]
     frame["case"] = case
     return frame
 

@@ -81,7 +81,11 @@ def test_exposure_that_changes_with_age_is_recomputed():
     frame = found.to_frame().xs("dose", level="term")
     assert len(frame) == 8 and (abs(frame["estimate"] - 0.05) < 3 * frame["se"]).all()
     sets = pmr.cohort.risk_sets(data, case="lung", exposures=exposures)
-    assert found.fits["cox"].model.exog[:, 0] == pytest.approx(history.cumulative(sets))
+    matched = pmr.ProportionateMortalityLogit.from_formula("case ~ dose", sets, strata="set").fit()
+    figures = [matched.params["dose"], matched.bse["dose"], matched.n_cases, matched.n_controls]
+    assert frame.loc["cox", ["estimate", "se", "cases", "controls"]].tolist() == pytest.approx(
+        figures
+    )
 
 
 def test_a_failed_analysis_shows_its_reason_and_labels_stay_text():

@@ -99,7 +99,11 @@ class _Search:
 
     def __init__(self, fit: Fit, figures: list[_Printed], alpha: float) -> None:
         self.fit, self.figures, self.alpha = fit, figures, alpha
-        self.recoder = Recoder(fit.design) if fit.design.data is not None else None
+        # What changes with age has no one row to recode.
+        fixed = fit.design.data is not None and not fit.design.changing(
+            fit.design.spec.risk_columns()
+        )
+        self.recoder = Recoder(fit.design) if fixed else None
         categories, names = self.recoder.categories if self.recoder else set(), fit.info.names
         self.keys = {f.term: key_of(f.term, categories) for f in figures if f.term}
         plain = {key_of(name, set()): at for at, name in enumerate(names)}

@@ -51,7 +51,7 @@ class Variation:
             sample = replace(sample, offset=-sample.offset)
             spec = replace(spec, signs=[-sign for sign in spec.signs])
         return estimate(
-            Design(sample, spec, fit.info),
+            type(fit.design)(sample, spec, fit.info),
             method="sas" if (fit.method == "sas") != self.stopping else "newton",
             fixed=fit.fixed_by_name,
             information=_OTHER[fit.information] if self.information else fit.information,
@@ -77,7 +77,7 @@ def variations(fit: Fit, recoder: Recoder, printed: list[Key]) -> Iterator[Varia
     offset, table = design.sample.offset, _table_offset(design)
     offsets = ["both"] + ["none"] * bool(offset.any())
     offsets += ["own", "table"] * bool(table.any() and not np.allclose(offset, table))
-    flips = (0, 1, 2) if offset.any() else (0, 1)
+    flips = range(1 if fit.of_cohort else 3 if offset.any() else 2)
     informations = (False, True) if design.spec.risks else (False,)
     found = [
         Variation(*parts)

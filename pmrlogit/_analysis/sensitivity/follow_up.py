@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -10,8 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ..._design.response import response_columns
+from ..._inference.covariance import number_of_clusters
+from ..._models.cox import CohortCox
 from ..._models.logit import ProportionateMortalityLogit
-from ..._models.poisson import PoissonModel
+from ..._models.poisson import CohortPoisson
 from ..._rates.deaths import Deaths
 from ..._rates.table import for_causes
 from ..._util.arrays import Array
@@ -19,10 +22,11 @@ from ..._util.inputs import aligned, as_list, column
 from ..._util.messages import listing, warn
 from ...cohort._groups import read_groups
 from ...cohort._lexis import Lifelines
-from ...cohort._sampling import draw_sets, worker_numbers
-from ...exceptions import SpecificationWarning
+from ...cohort._sampling import draw_sets
+from ...exceptions import SpecificationWarning, ValueWarning
 
-_DIED, _SET = "_died", "_set"
+_DIED, _SET, _ENTRY = "_died", "_set", "_entry"
+_MOMENT = 1e-5  # Years: just enough for two ages not to be tied.
 _SHARED = ("age", "risk", "offset", "missing")  # The options that apply to a whole cohort.
 
 
@@ -61,7 +65,7 @@ class CohortAnalyses:
             return {}
         data = self._lifelines.data
         given = {"use_correction": str(kind).upper() != "HC0", **(given or {})}
-        groups = given.get("groups", worker_numbers(self._lifelines))
+        groups = given.get("groups", self._lifelines.workers)
         if isinstance(groups, str):
             groups = column(data, groups, "the clusters (groups)")
         groups = aligned(groups, data.index, "the clusters (groups)").to_numpy()[worker]
@@ -83,8 +87,17 @@ class CohortAnalyses:
         fixed = {name: value for name, value in fixed.items() if name in model.exog_names}
         return model.fit(fixed=fixed, **self._robust(worker))
 
+    def cox(self) -> Any:
+        """Fit Cox's model with exact ties. Even a death on the day of entry is at risk."""
+        lifelines, died = self._lifelines, self._died("case")
+        enter = np.where(died, np.fmin(lifelines.enter, lifelines.leave - _MOMENT), lifelines.enter)
+        frame = lifelines.data.assign(**{_DIED: died, _ENTRY: enter})
+        options = {"entry": _ENTRY, "year": self._options["year"], "exposures": self._exposures}
+        options["strata"] = self._groups if self._groups.any() else None
+        return self._fit(CohortCox, frame, np.arange(len(frame)), ties="exact", **options)
+
     def matched(self, role: str, controls: int | None, within: float | None, rng: Any) -> Any:
-        """Fit risk sets, whole or sampled, for the case or the control cause."""
+        """Fit sampled risk sets, for the case or the control cause."""
         worker, sets, ages, died = draw_sets(
             self._lifelines, self._died(role), self._groups, controls, within, rng
         )
@@ -103,8 +116,14 @@ class CohortAnalyses:
         moments = np.append(pieces.middle, lifelines.leave[cases])
         frame = lifelines.at(worker, moments, self._exposures)
         frame[_DIED] = np.repeat([0, 1], [len(pieces.row), len(cases)])
-        expected = np.append(pieces.length, np.zeros(len(cases)))
+        time, unit = np.append(pieces.length, np.zeros(len(cases))), "person_years"
         if not any(risk._replaces_rate for risk in as_list(options.get("risk") or [])):
             placed = rates._place(frame[: len(pieces.row)], options["age"], options["year"])
-            expected[: len(pieces.row)] *= placed.rates(as_list(options["case"]))
-        return self._fit(PoissonModel, frame, worker, expected=expected)
+            time[: len(pieces.row)] *= placed.rates(as_list(options["case"]))
+            unit = "expected"
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", f"{unit}= is 0 in", ValueWarning)
+            result = self._fit(CohortPoisson, frame, worker, year=options["year"], **{unit: time})
+        if (number_of_clusters(result._fit) or np.inf) <= result._fit.root.shape[1]:
+            raise ValueError("A robust covariance needs more clusters than parameters.")
+        return result

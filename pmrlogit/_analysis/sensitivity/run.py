@@ -17,9 +17,9 @@ from ..._formula.formula import parse
 from ..._inference.summary import describe_dropped
 from ..._rates.deaths import Deaths
 from ..._rates.table import RateTable, check_table, for_causes
+from ..._util.follow_up import with_exposures
 from ..._util.inputs import as_frame, as_list, column, random_generator
 from ..._util.messages import check_choice, listing, rows, show, warn
-from ...cohort._lexis import with_exposures
 from ...exceptions import SpecificationWarning, ValueWarning
 from .columns import Analysis, attempt, build_with, check_options, fit_with
 from .follow_up import CohortAnalyses
@@ -164,7 +164,7 @@ def sensitivity(
     if entry is not None:
         cohort = CohortAnalyses(shared, entry, exposures, groups)
         seeds = random_generator(rng).integers(2**63, size=2)
-        work = {"cox": partial(cohort.matched, "case", None, None, 0), "poisson": cohort.poisson}
+        work = {"cox": cohort.cox, "poisson": cohort.poisson}
         for role, seed in zip(("case", "control"), seeds, strict=True):
             work[f"nested_{role}"] = partial(
                 cohort.matched, role, nested_controls, birth_within, seed

@@ -8,15 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._design.risk_sets import CoxInfo
 from ..._inference.intervals import normal_cutoff
 from ..._likelihood import diagnosis
-from ..._models.poisson import PoissonFit
 from ..._util.report import Report, Table, number, p_value
 from ..._util.result_table import tabulate
 from .columns import Analysis
 
 COHORT = ("cox", "poisson", "nested_case", "nested_control")
 _FIELDS = ["estimate", "se", "lower", "upper", "status", "cases", "controls"]
+
+
+def _cases(result: Any) -> int:
+    """Count the cases as a matched fit does, without those who have nobody to be compared with."""
+    info = getattr(getattr(result, "_fit", None), "info", None)
+    return int(result.n_cases - (info.lone_cases if isinstance(info, CoxInfo) else 0))
 
 
 class Sensitivity:
@@ -109,12 +115,12 @@ class Sensitivity:
                 )
                 continue
             fit, part = self.fits[name], self._estimates(name)
-            if isinstance(fit, PoissonFit):
+            if name == "poisson":
                 ends = part[["estimate"]].to_numpy() + np.outer(part["se"], [-cutoff, cutoff])
             else:
                 ends = fit.to_frame(alpha)[["lower", "upper"]].to_numpy()
             part[["lower", "upper"]] = ends
-            parts[name] = part.assign(cases=fit.n_cases, controls=fit.n_controls or np.nan)
+            parts[name] = part.assign(cases=_cases(fit), controls=fit.n_controls or np.nan)
         return pd.concat(parts, names=["analysis", "term"]).reindex(columns=_FIELDS)
 
     @property
@@ -140,7 +146,7 @@ class Sensitivity:
         """Give each analysis's text for each row, as an estimate and what goes with it."""
         cells: dict[str, dict[str, tuple[str, str]]] = {name: {} for name in self._names}
         for name, fit in self.fits.items():
-            counts = {"Cases": fit.n_cases, "Controls": fit.n_controls}
+            counts = {"Cases": _cases(fit), "Controls": fit.n_controls}
             cells[name] = {row: (f"{n:,}", "") for row, n in counts.items() if n is not None}
             for term, value, se, state in self._estimates(name).itertuples():
                 if term != "Intercept":

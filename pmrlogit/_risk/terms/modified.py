@@ -67,6 +67,10 @@ class ModifiedTerm(Term):
     def take(self, rows: Array) -> ModifiedTerm:
         return replace(self, dose=self.dose[rows], modifiers=self.modifiers[rows])
 
+    def on(self, other: Term) -> Term:
+        assert isinstance(other, ModifiedTerm)
+        return replace(self, dose=other.dose, modifiers=other.modifiers)
+
     def roles(self) -> list[Role]:
         return [Role.EFFECT] * self._k + [Role.MODIFIER] * len(self._centre)
 
