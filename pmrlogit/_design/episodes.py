@@ -14,13 +14,13 @@ import pandas as pd
 from .._formula.trials import agree, attempt
 from .._likelihood.risk_sets import RiskSets
 from .._saved import register
-from .._util.arrays import Array, expand_ranges
+from .._util.arrays import Array
 from .._util.follow_up import at_ages, with_exposures
 from .._util.messages import progress, rows, show, warn
 from ..exceptions import SpecificationWarning, ValueWarning
 
 MEMBERS = 2_000_000  # Of the risk sets in a block, at least.
-_CHUNK = 200_000  # Members whose exposures are computed at once.
+_CHUNK = 400_000  # Members whose exposures are computed at once.
 _MOST = 250_000_000
 
 
@@ -73,8 +73,14 @@ class Exposures:
     year: Any
 
     def at(self, worker: Array, ages: Array, columns: Any = None) -> pd.DataFrame:
-        frame = self.frame if columns is None else self.frame[columns]
-        return with_exposures(at_ages(frame, worker, ages, self.age, self.year), self.functions)
+        columns = self.columns if columns is None else columns
+        frame = at_ages(self.frame, worker, ages, self.age, self.year, columns)
+        return with_exposures(frame, self.functions)
+
+    @property
+    def columns(self) -> list[Any]:
+        """Those that a function can ask for by name."""
+        return list(self.frame.columns.drop_duplicates(keep=False))
 
     def _same(self, name: Any, worker: Array, ages: Array, columns: Any = None) -> bool:
         """Tell whether an exposure at some ages is what it is at exit."""
@@ -108,7 +114,7 @@ class Exposures:
             found = attempt(self.at, worker[some], ages[some], columns)
             return found is not None and found[names].equals(whole.iloc[some])
 
-        kept = every = list(self.frame.columns.unique())
+        kept = every = self.columns
         for name in [name for name in every if name != self.age]:
             fewer = [other for other in kept if other != name]
             kept = fewer if suffice(fewer, slice(None, None, len(worker) // 500 + 1)) else kept
@@ -145,12 +151,13 @@ def split(
             for worker, at in _members(sets, start, stop):
                 new = np.append(True, worker[1:] != worker[:-1]) | every_set
                 values = _values(exposures, names, worker, ages[at], columns)
-                for name in names:
-                    new |= _changes(values[name])
+                for changing in values.values():
+                    new |= _changes(changing)
                 places = np.flatnonzero(new)
                 last = at[np.append(places[1:], len(at)) - 1] + 1
                 runs.append(np.array([worker[places], at[places], last], dtype=np.int32))
-                parts.append(values.take(places))
+                picked = {name: own.array[places] for name, own in values.items()}
+                parts.append(pd.DataFrame(picked, range(len(places))))
                 bar.update(len(at))
                 if (kept := kept + len(places)) > _MOST:
                     raise ValueError(
@@ -160,7 +167,7 @@ def split(
                     )
             bounds.append(kept)
     worker, first, last = np.concatenate(runs, axis=1)
-    del runs
+    runs.clear()
     return Episodes(
         worker, first, last, pd.concat(parts, ignore_index=True), edges, np.array(bounds)
     )
@@ -172,17 +179,19 @@ def _members(sets: RiskSets, start: int, stop: int) -> Iterator[tuple[Array, Arr
     workers = np.flatnonzero((sizes := np.minimum(sets.last, stop) - first) > 0)
     chunks = np.cumsum(sizes[workers]) // _CHUNK
     for some in np.split(workers, np.flatnonzero(np.diff(chunks)) + 1):
-        yield np.repeat(some, sizes[some]), expand_ranges(first[some], sizes[some])[1]
+        skipped = first[some] - np.cumsum(sizes[some]) + sizes[some]
+        at = np.repeat(skipped, sizes[some])
+        yield np.repeat(some, sizes[some]), at + np.arange(len(at))
 
 
 def _values(
     exposures: Exposures, names: list[Any], worker: Array, ages: Array, columns: Any
-) -> pd.DataFrame:
+) -> dict[Any, pd.Series]:
     if not names:
-        return pd.DataFrame(index=range(len(worker)))
+        return {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ValueWarning)  # They were given for the workers at exit.
-        found = exposures.at(worker, ages, columns)[names]
+        found = exposures.at(worker, ages, columns)
     for name in names:
         if (absent := found[name].isna().to_numpy()).any():
             marks = np.isin(np.arange(len(exposures.frame)), worker[absent])
@@ -191,4 +200,4 @@ def _values(
                 f"others, in at least {rows(exposures.frame.index, marks)}. Make it give a value "
                 "at every age of follow-up, as history.age_first(rows, never=0) does."
             )
-    return found.reset_index(drop=True)
+    return {name: found[name] for name in names}

@@ -55,13 +55,10 @@ class FollowUp(Sample):
         """Give some columns as they stand in some episodes."""
         assert self.frame is not None
         episodes, columns = self.episodes, list(dict.fromkeys(columns))
-        worker = episodes.worker[some]
-        frame = self.frame[[name for name in columns if name not in episodes.values]]
-        if {spec.age, spec.year} & set(columns):
-            frame = self.frame[list(dict.fromkeys([*frame, spec.age]))]
-            frame = at_ages(frame, worker, self.ages[episodes.first[some]], spec.age, spec.year)
-        else:
-            frame = frame.take(worker).copy(deep=False)
+        ages = self.ages[episodes.first[some]] if {spec.age, spec.year} & set(columns) else None
+        constant = [name for name in columns if name not in episodes.values]
+        worker = episodes.worker[some].astype(np.intp)
+        frame = at_ages(self.frame, worker, ages, spec.age, spec.year, constant)
         for name in [name for name in episodes.values if name in columns]:
             frame[name] = episodes.values[name].array[some]
         return frame
@@ -163,7 +160,7 @@ class CoxDesign(Design):
     def predictor_of(self, some: Any) -> Predictor:
         """Give the predictor of some episodes. What stays the same is taken from the workers'."""
         sample, spec, at_exit = self.sample, self.spec, self.row_predictor
-        worker, varying = sample.episodes.worker[some], set(sample.varying)
+        worker, varying = sample.episodes.worker[some].astype(np.intp), set(sample.varying)
         formula = spec.formula.involving(sample.varying)
         risks = [risk for risk in spec.risks if varying & set(risk._columns)]
         offsets = spec.offset_columns() * bool(varying & set(spec.offset_columns()))
@@ -172,8 +169,8 @@ class CoxDesign(Design):
         exog = np.empty((len(worker), at_exit.k_linear), order="F")
         changing = dict(zip(formula.names, formula.matrix(frame).T, strict=True))
         for at, name in enumerate(spec.formula.names):
-            exog[:, at] = changing[name] if name in changing else at_exit.exog[:, at].take(worker)
-        offset = at_exit.offset.take(worker) if at_exit.offset.any() else np.zeros(len(worker))
+            exog[:, at] = changing[name] if name in changing else at_exit.exog[:, at][worker]
+        offset = at_exit.offset[worker] if at_exit.offset.any() else np.zeros(len(worker))
         if offsets:
             offset += spec.own_offset(frame) - spec.own_offset(self.frame())[worker]
         terms = tuple(

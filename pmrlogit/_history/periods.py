@@ -69,11 +69,15 @@ class ExposurePeriods(NamedTuple):
         # Each run starts with a period of nothing.
         gaps = np.searchsorted(row, np.arange(len(firsts)))
         sizes = np.diff(np.insert(low, gaps, firsts), append=len(ages))
-        earlier, start, stop, intensity = (
-            np.repeat(np.insert(part, gaps, 0.0), sizes)
-            for part in (earlier, start, stop, intensity)
-        )
-        return np.asarray(earlier + intensity * (np.minimum(stop, ages) - start))
+
+        def each(part: Array) -> Array:
+            return np.repeat(np.insert(part, gaps, 0.0), sizes)
+
+        dose = np.minimum(each(stop), ages)
+        dose -= each(start)
+        dose *= each(intensity)
+        dose += each(earlier)
+        return np.asarray(dose)
 
     def merged(self, how: str = "add") -> ExposurePeriods:
         """Give periods in order that do not overlap: `how` is "add", "mean" or "max"."""

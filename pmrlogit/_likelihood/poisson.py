@@ -11,6 +11,7 @@ from .blocks import cross_product
 from .groups import below_highest, centred, contrasts_within
 from .predictor import join
 
+_PILOT_DEATHS = 1500
 WIDE = 500.0  # Beyond this range of eta, one shift for all rows would let some groups underflow.
 
 
@@ -51,9 +52,8 @@ class Poisson(Likelihood):
         rates = np.exp(eta)
         totals = np.bincount(strata, self.time * rates)
         levels = self.stratum_cases / np.where(self.stratum_cases > 0, totals, 1.0)
-        dead, timeless = (
-            eta[rows] + np.log(levels[strata[rows]]) for rows in (self._dead, self._timeless)
-        )
+        logs = np.log(np.where(self.stratum_cases > 0, levels, 1.0))
+        dead, timeless = (eta[rows] + logs[strata[rows]] for rows in (self._dead, self._timeless))
         return rates * levels[strata], dead, timeless
 
     def _terms(self, eta: Array) -> tuple[Array, Array, Array]:
@@ -112,4 +112,12 @@ class Poisson(Likelihood):
         return (rows := np.flatnonzero(times)), self.take(rows, times[rows])
 
     def thin(self, share: float) -> tuple[Array, Poisson]:
-        return np.arange(len(self.cases)), self  # Deaths are too sparse among the rows to thin.
+        """Draw whole strata if they are many, and otherwise rows. Enough deaths are kept."""
+        rng, dead = np.random.default_rng(0), self.cases > 0
+        of_dead = min(max(share / 4, _PILOT_DEATHS / dead.sum()), 1.0)
+        if self.strata is not None and len(self.stratum_cases) * of_dead > 100:
+            rows = np.flatnonzero((rng.random(len(self.stratum_cases)) < of_dead)[self.strata])
+            return rows, self.take(rows)
+        probability = np.where(dead, of_dead, min(share, of_dead))
+        rows = np.flatnonzero(rng.random(len(dead)) < probability)
+        return rows, self.take(rows, of_dead / probability[rows])

@@ -183,6 +183,8 @@ class Predictor:
         return np.concatenate([np.zeros(self.k_linear, dtype=bool), *marks])
 
     def linear(self, params: Array) -> Array:
+        if not self.k_linear:  # The product of no columns is as slow as that of several.
+            return self.offset.astype(float)
         return self.exog @ params[: self.k_linear] + self.offset
 
     def slack(self, params: Array) -> Array:
@@ -257,6 +259,6 @@ class Expansion(NamedTuple):
 
 def join(columns: list[Array], rows: slice) -> Array:
     """Put some rows of a Jacobian's pieces side by side."""
-    if len(columns) == 1:
-        return columns[0][rows]
+    if len(columns) == 1 or (len(columns) == 2 and not columns[0].shape[1]):
+        return columns[-1][rows]
     return np.concatenate([piece[rows] for piece in columns], axis=1)

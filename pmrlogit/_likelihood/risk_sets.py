@@ -19,17 +19,16 @@ class RiskSets:
 
     def __init__(self, first: Array, last: Array, size: int) -> None:
         self.first, self.last, self.size = first, last, size
-        first, final = first.astype(np.intp, copy=False), last - np.intp(1)
+        lengths = last - first
+        self._long = np.flatnonzero(lengths > 1)
+        start, final = first[self._long].astype(np.intp), last[self._long].astype(np.intp) - 1
         # A table has a line for each length of half, 2 ** (level - 1), and line 0 for single sets.
-        level = np.frexp((first ^ final) * (final > first))[1].astype(np.intp)
-        self._levels = np.flatnonzero(np.bincount(level, minlength=1)[1:]) + 1
-        lines = np.zeros(level.max(initial=0) + 1, dtype=np.intp)
-        lines[self._levels] = np.arange(1, len(self._levels) + 1)
+        level = np.frexp(start ^ final)[1]
+        self._levels = np.flatnonzero(counts := np.bincount(level))
         self._width = 1 << int(size).bit_length()  # Its last place is no set, and takes any waste.
-        starts, waste = (lines * self._width)[level], self._width - 1
-        self._left = np.where(final >= first, starts + first, waste)
-        self._long = np.flatnonzero(level)
-        self._right = starts[self._long] + final[self._long]
+        lines = (np.cumsum(counts > 0) * self._width)[level]
+        self._left, self._right = first.astype(np.intp), lines + final
+        self._left[self._long], self._left[lengths == 0] = lines + start, self._width - 1
 
     def over_sets(self, values: Array) -> Array:
         """Give each set's sum of its rows' values."""
@@ -51,8 +50,8 @@ class RiskSets:
             sums, halves = (part.reshape(-1, 2, 1 << (level - 1)) for part in (line, table[0]))
             sums[:, 0, ::-1] = halves[:, 0, ::-1].cumsum(axis=1)
             sums[:, 1] = halves[:, 1].cumsum(axis=1)
-        found = table.take(self._left)
-        found[self._long] += table.take(self._right)
+        found = table.ravel()[self._left]
+        found[self._long] += table.ravel()[self._right]
         return found
 
     def _running(self, last: Array) -> Array:

@@ -63,11 +63,31 @@ def with_exposures(frame: pd.DataFrame, exposures: Any) -> pd.DataFrame:
     return frame
 
 
-def at_ages(at_exit: pd.DataFrame, row: Array, ages: Array, age: Any, year: Any) -> pd.DataFrame:
-    """Give workers' rows with their age, and their year if they have one, set back to some ages."""
-    frame = at_exit.take(row).copy(deep=False)  # pandas 2 would warn of writing to a selection.
-    if year in frame and at_exit[year].dtype.kind in "iuf":
-        years, leave = (frame[name].to_numpy(float, na_value=np.nan) for name in (year, age))
-        frame[year] = years - (leave - ages)
-    frame[age] = ages
-    return frame
+def at_ages(
+    at_exit: pd.DataFrame, row: Array, ages: Array | None, age: Any, year: Any, columns: Any
+) -> pd.DataFrame:
+    """Give some columns of workers' rows, with any age and year set back to `ages`.
+
+    It is called for hundreds of millions of rows, and is twice as fast as pandas' own ``take``.
+    """
+    found = {}
+    for name in columns:
+        values = at_exit[name]
+        if ages is not None and name == age:
+            found[name] = ages
+        elif ages is not None and name == year and values.dtype.kind in "iuf":
+            years, leave = (
+                part.to_numpy(float, na_value=np.nan) for part in (values, at_exit[age])
+            )
+            found[name] = years[row] - (leave[row] - ages)
+        else:
+            found[name] = (
+                values.to_numpy()
+                if values.dtype.kind in "biuf" and isinstance(values.dtype, np.dtype)
+                else values.array
+            )[row]
+    index = at_exit.index
+    plain = type(index) is pd.RangeIndex and (index.start, index.step) == (0, 1)
+    return pd.DataFrame(
+        found, pd.Index(row, name=index.name, copy=False) if plain else index[row], copy=False
+    )
