@@ -1,6 +1,8 @@
 """Exposure effects from deaths alone, after Robins & Blevins (1987)."""
 
 from . import cohort, datasets, exceptions, measures, plots
+from ._analysis.dose_response.lags import scan_lags
+from ._analysis.dose_response.shapes import exposure_response
 from ._analysis.printouts.comparison import compare
 from ._analysis.sensitivity.run import sensitivity
 from ._attribution.contrast import Contrast
@@ -40,11 +42,13 @@ __all__ = [
     "compare",
     "datasets",
     "exceptions",
+    "exposure_response",
     "load",
     "measures",
     "plots",
     "read_icd_map",
     "read_rates",
     "read_table",
+    "scan_lags",
     "sensitivity",
 ]

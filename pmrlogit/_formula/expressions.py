@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import builtins
+import keyword
 from collections.abc import Iterator
 from functools import lru_cache, partial
 from typing import Any
@@ -14,7 +15,7 @@ import patsy
 import patsy.builtins
 
 from .._util.arrays import Array
-from .._util.inputs import check_finite, column
+from .._util.inputs import check_finite, column, increasing
 from .._util.messages import show
 from .._util.user_code import Lost
 from .gaps import unknown_rows
@@ -26,9 +27,26 @@ def _offset(values: Any) -> Array:
     return np.asarray(values, dtype=float)
 
 
-_OURS = {"np": np, "pd": pd, "offset": _offset}
+def _rcs(values: Any, knots: Any) -> Array:
+    """Give a restricted cubic spline in Harrell's basis: the values, and their curved parts."""
+    x, knots = np.asarray(values, dtype=float), increasing(knots, "The knots of rcs()")
+    if len(knots) < 3:
+        raise ValueError("rcs() takes a list of three knots or more, as in rcs(dose, [1, 5, 20]).")
+    *inner, last, end = (np.maximum(x - knot, 0) ** 3 for knot in knots)
+    shares = (knots[-1] - knots[:-2]) / (knots[-1] - knots[-2])
+    curved = [own - w * last + (w - 1) * end for own, w in zip(inner, shares, strict=True)]
+    return np.column_stack([x, *(part / (knots[-1] - knots[0]) ** 2 for part in curved)])
+
+
+_OURS = {"np": np, "pd": pd, "offset": _offset, "rcs": _rcs}
 _PATSYS = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
 PROVIDED = {*_OURS, *_PATSYS, *vars(builtins)}
+
+
+def quoted(name: Any) -> str:
+    """Write a column's name as a formula must have it."""
+    plain = isinstance(name, str) and name.isidentifier() and not keyword.iskeyword(name)
+    return name if plain else f"Q({name!r})"
 
 
 def is_provided(name: str, value: Any) -> bool:

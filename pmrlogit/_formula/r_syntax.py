@@ -13,7 +13,7 @@ _FROM_R = {
     **dict.fromkeys(["factor", "as.factor", "as.character"], "Write C(x)."),
     **dict.fromkeys(["ordered", "as.ordered"], "Write C(x), or C(x, Poly) for R's contrasts."),
     **dict.fromkeys(["as.numeric", "as.double"], "Write x.astype(float)."),
-    **dict.fromkeys(["ns", "rcs", "s", "pspline"], f"Write {_SPLINE}."),
+    **dict.fromkeys(["ns", "s", "pspline"], f"Write {_SPLINE}."),
     **dict.fromkeys(["cut", "findInterval"], f"Write {_WITH_CUTS}."),
     **dict.fromkeys(["mean", "median"], "Compute it first, or write center(x) to centre x."),
     "as.integer": "Write x.astype(int).",

@@ -280,8 +280,8 @@ def person_contrast(
         _baseline_note(multipliers),
         f"Born in {cohort.born:g}, and alive at {cohort.start:g} whether exposed or not.",
     ]
-    caption = f"Assuming baseline_smr = {smr:g}"
+    caption = "Assuming " + f"{smr:g} times " * (smr != 1) + "the reference rates if unexposed"
     if logs[1].any():
-        caption += f" at {_values(multipliers.baseline)}"
+        caption += f", at {_values(multipliers.baseline)}"
     contrast._origin = _origin(fit, course, caption, assumptions)
     return contrast

@@ -150,6 +150,11 @@ class Conditional(Likelihood):
         rows = self._order[places]
         return rows, Conditional(self.cases[rows], self.controls[rows], numbers, sets)
 
+    def written_out(self) -> tuple[Array, Conditional]:
+        """Give each tabulated set a stratum of its own: the rows, and their likelihood."""
+        assert self.sets is not None
+        return self._of(np.repeat(np.arange(len(self.sets)), self.sets.astype(int)), None)
+
     def resample(
         self, rng: np.random.Generator, clusters: Array | None
     ) -> tuple[Array, Conditional]:

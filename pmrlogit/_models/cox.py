@@ -121,6 +121,8 @@ class CohortCox(CohortModel):
         ...     "cause ~ 1", cohort, case="lung", exposures=doses, risk=risk
         ... ).fit()
         >>> result.to_frame()[["estimate", "lower", "upper"]].round(3)
+                   estimate  lower  upper
+        err[dose]     0.118  0.077  0.178
         """
         options = dict(locals())
         scope = Scope(as_frame(data), caller_variables())

@@ -45,7 +45,7 @@ class CohortPoisson(CohortModel):
     ...     "observed_lung ~ exposure", cells, expected="expected_lung"
     ... ).fit()
     >>> result.params.round(4).to_dict()
-    {'Intercept': 1.3047, 'exposure': 0.1279}
+    {'Intercept': 1.3051, 'exposure': 0.1279}
     """
 
     @classmethod
@@ -117,6 +117,8 @@ class CohortPoisson(CohortModel):
         ...     strata=["age_band", "period"], risk=pmr.AdditiveExcess("exposure"),
         ... ).fit()
         >>> result.to_frame()[["estimate", "lower", "upper"]].round(3)
+                       estimate  lower  upper
+        err[exposure]     0.275  0.122  0.527
         """
         options = dict(locals())
         scope = Scope(as_frame(data), caller_variables())

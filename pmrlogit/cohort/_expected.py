@@ -14,10 +14,7 @@ from .._rates.intervals import interval_labels, locate
 from .._rates.many import ManyRates
 from .._rates.table import RateTable
 from .._util.arrays import Array
-from .._util.inputs import column
-from .._util.messages import progress
-from ._lexis import DoseCurves, Lifelines
-from ._person_years import CHUNK
+from ._lexis import Lifelines
 
 
 class Expected(NamedTuple):
@@ -65,16 +62,11 @@ def from_person_time(
     """Multiply the rates by the person-years, each in the category of its own dose."""
     edges = lifelines.table_edges(rates)
     expected, time = np.zeros((len(values), size)), np.zeros(size)
-    if doses:
-        workers = doses.history._workers(column(lifelines.data, doses.history._id, "the ids"))
-    for at, some in progress("Expected deaths", "chunk", list(lifelines.chunks(CHUNK))):
-        if doses:
-            curves = DoseCurves(doses.history._periods.take(workers[at]), doses.lag, some.leave)
-            pieces = some.split(*edges, curves.cuts(doses.edges))
-            own = doses.divide(groups[at][pieces.row], curves(pieces.row, pieces.middle))
-        else:
-            pieces = some.split(*edges, None)
-            own = groups[at][pieces.row]
+    curved = (doses.history, doses.lag, doses.edges) if doses else None
+    for at, some, pieces, curves in lifelines.in_pieces(*edges, curved):
+        own = groups[at][pieces.row]
+        if doses and curves:
+            own = doses.divide(own, curves(pieces.row, pieces.middle))
         rows = some.at(pieces.row, pieces.middle, columns=rates._grid.by)
         placed = rates._place(rows, lifelines.age, lifelines.year)
         expected += ManyRates(placed, values).summed(pieces.length, own, size)

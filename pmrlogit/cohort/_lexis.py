@@ -9,15 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._history.history import ExposureHistory
 from .._history.periods import ExposurePeriods
 from .._rates.table import RateTable, check_table
 from .._util.arrays import Array, expand_ranges
 from .._util.follow_up import read_causes, read_follow_up, with_exposures
-from .._util.inputs import as_frame, finite_column
+from .._util.inputs import as_frame, column, finite_column
+from .._util.messages import progress
 from .._util.rounding import rounding, tidy
 from .._util.workers import check_repeats, worker_numbers
 
 _SLIVER = 1e-9  # Years. A cut nearer than this to another is the same cut, rounded differently.
+_CHUNK = 10_000
 _Cuts = tuple[Array, Array]
 
 
@@ -87,6 +90,22 @@ class Lifelines:
             at = slice(first, first + size)
             ends = {"enter": self.enter[at], "leave": self.leave[at], "years": self.years[at]}
             yield at, replace(self, data=self.data.iloc[at], **ends)
+
+    def in_pieces(
+        self, ages: Array, years: Array, doses: tuple[ExposureHistory, float, Array] | None = None
+    ) -> Iterator[tuple[slice, Lifelines, Pieces, DoseCurves | None]]:
+        """Cut follow-up at these ages and years, and where a lagged dose passes edges."""
+        if doses:
+            history, lag, edges = doses
+            ids = column(self.data, history._id, "finding each worker's exposure periods")
+            workers = history._workers(ids)
+        total = -(-len(self.data) // _CHUNK)
+        for at, some in progress("Person-years", "chunk", self.chunks(_CHUNK), total=total):
+            if doses:
+                curves = DoseCurves(history._periods.take(workers[at]), lag, some.leave)
+                yield at, some, some.split(ages, years, curves.cuts(edges)), curves
+            else:
+                yield at, some, some.split(ages, years), None
 
     def at(
         self, row: Array, ages: Array, exposures: Any = None, columns: Any = None

@@ -13,13 +13,13 @@ from .._rates.intervals import interval_labels, locate
 from .._rates.labels import composed
 from .._rates.table import RateTable
 from .._util.arrays import Array
-from .._util.inputs import as_list, column, increasing, real
+from .._util.inputs import as_list, flag, increasing, real
 from .._util.messages import listing, strict_keywords
 from .._util.rounding import ROUNDING
 from ._groups import read_groups
-from ._lexis import DoseCurves, Lifelines
+from ._lexis import Lifelines
 
-CHUNK = 10_000
+_MEANS = ["mean_age", "mean_year", "mean_dose"]
 
 
 def _edges(given: Any, name: str, table: Array | None, low: float, high: float) -> Array:
@@ -61,6 +61,7 @@ def person_years(
     age: str = "age",
     year: str = "year",
     cause: str = "cause",
+    means: bool = False,
 ) -> pd.DataFrame:
     """Split follow-up by age, calendar period and cumulative exposure.
 
@@ -86,6 +87,8 @@ def person_years(
         Years by which the dose is lagged.
     entry, age, year, cause : str
         The columns of age at entry, of age and year at exit, and of the cause of death.
+    means : bool
+        Add ``mean_age`` and ``mean_year``, for a background rate or a modifier that is smooth.
 
     Returns
     -------
@@ -93,6 +96,7 @@ def person_years(
         A row for each cell with any time or death: the `by` columns, ``age_band``, ``period``,
         ``dose_band``, ``person_years``, ``mean_dose``, ``deaths``, and ``observed_x`` and
         ``expected_x`` for each cause x. A death on an edge is in the cell that starts there.
+        Means are weighted by time or, in a cell with none, are those of its deaths.
 
     Raises
     ------
@@ -132,8 +136,6 @@ def person_years(
     }
     if history is not None:
         scales["dose_band"] = doses
-        ids = column(lifelines.data, history._id, "finding each worker's exposure periods")
-        workers = history._workers(ids)
     shape = (len(labels), *(len(edges) - 1 for edges in scales.values()))
     cut_ages = np.union1d(cut_ages, scales["age_band"])
     cut_years = np.union1d(cut_years, scales["period"])
@@ -145,31 +147,31 @@ def person_years(
         places = (locate(e, v) for e, v in zip(lowered, values, strict=True))
         return np.asarray(np.ravel_multi_index((groups, *places), shape))
 
-    parts = []
-    for at, some in lifelines.chunks(CHUNK):
-        curves = dose_cuts = None
-        if history is not None:
-            periods = history._periods.take(workers[at])
-            curves = DoseCurves(periods, float(lag), some.leave)
-            dose_cuts = curves.cuts(scales["dose_band"])
-        pieces = some.split(cut_ages, cut_years, dose_cuts)
+    names = ["mean_age", "mean_year"] * flag(means, "means") + ["mean_dose"] * (history is not None)
+    parts, curved = [], None if history is None else (history, float(lag), doses)
+    for at, some, pieces, curves in lifelines.in_pieces(cut_ages, cut_years, curved):
         frame = some.at(pieces.row, pieces.middle, columns=grid.by if grid else [])
         dead = np.flatnonzero(counted["deaths"][at])
         lived = [pieces.middle, frame[year].to_numpy()]
         ended = [some.leave[dead], some.years[dead]]
-        sums = {"person_years": pieces.length}
         if curves:
             # Rounded, so that a dose that stops on an edge is not a hair below it.
             lived.append(np.round(curves(pieces.row, pieces.middle), 11))
             ended.append(np.round(curves(dead, some.leave[dead]), 11))
-            sums["mean_dose"] = lived[2] * pieces.length
+        averaged = {name: _MEANS.index(name) for name in names}
+        sums = {"person_years": pieces.length}
+        sums |= {name: lived[place] * pieces.length for name, place in averaged.items()}
         if rates is not None:
             placed = rates._place(frame, age, year)
             sums |= {f"expected_{c}": placed.rates([c]) * pieces.length for c in as_list(causes)}
         time = pd.DataFrame(sums).groupby(cells(groups[at][pieces.row], lived)).sum()
-        died = pd.DataFrame({name: marks[at][dead] for name, marks in counted.items()})
-        parts += [time, died.groupby(cells(groups[at][dead], ended)).sum().astype(int)]
+        died = {name: marks[at][dead] * 1 for name, marks in counted.items()}
+        died |= {f"{name} at death": ended[place] for name, place in averaged.items()}
+        parts += [time, pd.DataFrame(died).groupby(cells(groups[at][dead], ended)).sum()]
     table = pd.concat(parts).groupby(level=0).sum().astype(dict.fromkeys(counted, int))
+    for name in names:
+        of_deaths = table[f"{name} at death"] / table["deaths"]
+        table[name] = (table[name] / table["person_years"]).fillna(of_deaths)
     return _label(table, labels, scales, shape, list(counted))
 
 
@@ -181,12 +183,10 @@ def _label(
     counts: list[str],
 ) -> pd.DataFrame:
     group, *places = np.unravel_index(table.index.to_numpy(int), shape)
-    if "mean_dose" in table:
-        table["mean_dose"] /= table["person_years"].where(table["person_years"] > 0)
     order = [
         name for count in counts for name in (count, count.replace("observed_", "expected_", 1))
     ]
-    order = [name for name in dict.fromkeys(["person_years", "mean_dose", *order]) if name in table]
+    order = [name for name in dict.fromkeys(["person_years", *_MEANS, *order]) if name in table]
     if clash := [name for name in labels if name in (*scales, *order)]:
         raise ValueError(f"The table has a column {listing(clash)} of its own. Rename yours.")
     keys = {

@@ -17,7 +17,6 @@ from .._util.workers import check_repeats
 from . import _exact
 from ._groups import read_groups
 from ._lexis import Lifelines
-from ._person_years import CHUNK
 
 _Grouping = tuple[Array, pd.DataFrame]
 
@@ -121,8 +120,7 @@ def smr(
     edges = lifelines.table_edges(rates)
     observed = died_of(lifelines.causes(cause), case, rates).astype(int)
     parts = []
-    for _, some in lifelines.chunks(CHUNK):
-        pieces = some.split(*edges)
+    for _, some, pieces, _ in lifelines.in_pieces(*edges):
         placed = rates._place(some.at(pieces.row, pieces.middle, columns=rates._grid.by), age, year)
         parts.append(np.bincount(pieces.row, placed.rates(case) * pieces.length, len(some.data)))
     time, expected = lifelines.leave - lifelines.enter, np.concatenate(parts)

@@ -5,13 +5,15 @@ They need matplotlib: ``pip install 'pmrlogit[plot]'``.
 
 from ._causation import causation_bounds, life_lost
 from ._cohort import exposure_history
-from ._fits import dose_response, forest, mortality_odds, profile
+from ._dose import dose_response, lag_profile
+from ._fits import forest, mortality_odds, profile
 
 __all__ = [
     "causation_bounds",
     "dose_response",
     "exposure_history",
     "forest",
+    "lag_profile",
     "life_lost",
     "mortality_odds",
     "profile",

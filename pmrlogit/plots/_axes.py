@@ -19,6 +19,12 @@ def axes(ax: Any, xlabel: str, ylabel: str) -> Any:
     return ax
 
 
+def legend_below(ax: Any) -> None:
+    """Put the legend where it can hide nothing."""
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.13)}
+    ax.legend(frameon=False, fontsize="small", ncols=2, **place)
+
+
 def plain(text: Any) -> str:
     """Keep a label from being set as mathematics."""
     return one_line(text).replace("$", r"\$")

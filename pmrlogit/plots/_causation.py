@@ -13,7 +13,7 @@ from .._util.arrays import Array
 from .._util.inputs import vector
 from .._util.messages import strict_keywords
 from .._util.report import percent
-from ._axes import GUIDE, LINE, POINTS, axes, check_type
+from ._axes import GUIDE, LINE, POINTS, axes, check_type, plain
 
 
 def _ages(contrast: Contrast, ages: Any, cause: str, horizon: float = np.inf) -> Array:
@@ -31,7 +31,9 @@ def _ages(contrast: Contrast, ages: Any, cause: str, horizon: float = np.inf) ->
 def _caption(ax: Any, contrast: Contrast, ages: Array) -> None:
     ax.set_xlim(ages.min(), ages.max())
     if contrast._origin is not None:
-        ax.set_title(contrast._origin.caption, loc="right", fontsize="small")
+        ax.set_title(
+            plain(contrast._origin.caption.replace("_", " ")), loc="right", fontsize="small"
+        )
 
 
 @strict_keywords
@@ -158,5 +160,12 @@ def life_lost(
             ax.plot(ages, values, style, color=color, label=label)
     ax.set_ylim(0, (1.1 if alike else 1.35) * ax.get_ylim()[1])
     ax.legend(frameon=False, fontsize="small", loc="upper right")
+    breaks = contrast._levels.breaks
+    if (breaks > ages.min()).any():
+        note = (
+            "Any steps or kinks come from rates that are constant within groups of age or period."
+        )
+        place = {"xycoords": ax.xaxis.label, "textcoords": "offset points", "va": "top"}
+        ax.annotate(note, (0.5, 0), (0, -6), ha="center", fontsize="small", color=GUIDE, **place)
     _caption(ax, contrast, ages)
     return ax

@@ -14,6 +14,12 @@ from .._util.report import group_label, percent
 from ..cohort._mortality_table import indented
 from ._axes import GUIDE, LINE, POINTS, axes, check_type, log_scale, plain
 
+_RATIOS = {
+    "SMR": "Standardised mortality ratio",
+    "PMR": "Proportionate mortality ratio",
+    "MOR": "Mortality odds ratio",
+}
+
 
 def table_forest(table: pd.DataFrame, ax: Any) -> Any:
     """Plot the rows of a table of all causes that have a ratio."""
@@ -30,7 +36,8 @@ def table_forest(table: pd.DataFrame, ax: Any) -> Any:
             for at, cause in enumerate(indented(table))
         ]
     new = ax is None
-    ax = axes(ax, f"{about['ratio']}, with {percent(about['alpha'])} confidence interval", "")
+    ratio = _RATIOS.get(about["ratio"], about["ratio"])
+    ax = axes(ax, f"{ratio}, with {percent(about['alpha'])} confidence interval", "")
     estimate, lower, upper = (
         table[name].to_numpy(float) for name in ("estimate", "lower", "upper")
     )

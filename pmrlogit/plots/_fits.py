@@ -11,14 +11,14 @@ from .._analysis.sensitivity.table import Sensitivity
 from .._inference.intervals import normal_cutoff, profile_interval
 from .._models.results import ProportionateMortalityResults
 from .._rates.table import RateTable
-from .._util.inputs import as_frame, finite_column, number_column, real
+from .._util.inputs import as_frame, number_column, real
 from .._util.messages import check_choice, strict_keywords
 from .._util.report import percent
 from .._util.rounding import rounding
 from ..cohort import mortality_odds_ratio
 from ._axes import GUIDE, LINE, POINTS, axes, check_type, log_scale, plain
-from ._categories import category_estimates
 from ._cohort import table_forest
+from ._labels import heading, parameter
 
 
 def _points(ax: Any, x: Any, table: pd.DataFrame, label: str) -> None:
@@ -35,83 +35,6 @@ def _points(ax: Any, x: Any, table: pd.DataFrame, label: str) -> None:
         ax.plot(np.asarray(x)[none], floor, "v", color=POINTS, clip_on=False, label="No cases")
     ax.set_ylim(low, high)
     ax.legend(frameon=False, fontsize="small")
-
-
-@strict_keywords
-def dose_response(
-    result: ProportionateMortalityResults,
-    dose: str,
-    *,
-    unexposed: float = 0,
-    at: dict[str, Any] | None = None,
-    breaks: Any = None,
-    alpha: float = 0.05,
-    ax: Any = None,
-) -> Any:
-    """Plot the fitted relative risk with its confidence band, and estimates by dose category.
-
-    Parameters
-    ----------
-    result : ProportionateMortalityResults
-    dose : str
-        A column that the model uses.
-    unexposed : float
-        Its reference value.
-    at : dict, optional
-        Values of other columns on which the curve depends, such as modifiers.
-    breaks : array_like, optional
-        Where the dose categories start, after the first. By default the unexposed are one category,
-        and the exposed cases' quartiles make four more. Their confidence intervals are from the
-        profile likelihood.
-    alpha : float
-    ax : matplotlib.axes.Axes, optional
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-
-    Raises
-    ------
-    ValueError
-        If `result` is not a fit, or the curve depends on a column that `at` does not give.
-
-    See Also
-    --------
-    pmrlogit.ProportionateMortalityResults.relative_risk : The curve's figures.
-
-    Examples
-    --------
-    A linear excess relative risk (ERR), against the unexposed and two dose categories:
-
-    >>> import matplotlib.pyplot as plt
-    >>> import pmrlogit as pmr
-    >>> result = pmr.ProportionateMortalityLogit.from_formula(
-    ...     "cause ~ 1", pmr.datasets.load_nickel(), case="lung", control="other",
-    ...     rates=pmr.datasets.load_england_wales_rates().extend(),
-    ...     risk=pmr.AdditiveExcess("exposure"),
-    ... ).fit()
-    >>> ax = pmr.plots.dose_response(result, "exposure", breaks=[0.01, 4])
-    >>> ax.get_legend_handles_labels()[1]
-    ['Fitted', '95% profile confidence band', 'Dose categories, at their means']
-    >>> plt.close(ax.figure)
-    """
-    check_type(result, ProportionateMortalityResults, "fit()")
-    reference = {dose: real(unexposed, "unexposed")}
-    doses = finite_column(result._fit.design.frame(), dose, "the dose")
-    grid = np.linspace(min(doses.min(), unexposed), doses.max(), 200)
-    try:
-        curve = result.relative_risk(pd.DataFrame({**(at or {}), dose: grid}), reference, alpha)
-    except ValueError as error:
-        raise ValueError(f"{error} Give any other column that the curve needs in at=.") from None
-    categories = category_estimates(result._fit, doses, reference, breaks, alpha)
-    where = "".join(f", {name} = {value}" for name, value in (at or {}).items())
-    ax = axes(ax, dose, "Relative risk")
-    ax.axhline(1, color=GUIDE, linewidth=0.8)
-    ax.plot(grid, curve["estimate"], color=LINE, label=plain(f"Fitted{where}"))
-    band = f"{percent(alpha)} {curve.attrs['method'].replace('wald', 'Wald')} confidence band"
-    ax.fill_between(grid, curve["lower"], curve["upper"], color=LINE, alpha=0.15, lw=0, label=band)
-    _points(ax, categories.index, categories, "Dose categories, at their means")
-    return ax
 
 
 @strict_keywords
@@ -160,7 +83,7 @@ def forest(
     ... )
     >>> ax = pmr.plots.forest(analyses)
     >>> ax.get_xlabel()
-    'Coefficient of exposure, with 95% confidence interval'
+    'Log relative risk per unit of exposure (95% CI)'
     >>> plt.close(ax.figure)
     """
     if isinstance(analyses, pd.DataFrame):
@@ -172,7 +95,9 @@ def forest(
     term = next(iter(analyses._exposures), None) if term is None else term
     check_choice(term, "term", list(frame.index.unique("term")))
     table = frame.xs(term, level="term").reindex(frame.index.unique("analysis"))
-    ax = axes(ax, f"Coefficient of {term}, with {percent(alpha)} confidence interval", "")
+    fits = (result._fit for result in analyses.fits.values() if term in result.params)
+    what = next((parameter(fit, fit.info.names.index(term)) for fit in fits), heading(term))
+    new, ax = ax is None, axes(ax, f"{what} ({percent(alpha)} CI)", "")
     places = np.arange(len(table))
     figures = table[["estimate", "lower", "upper"]].astype(float)
     finite = figures.where(np.isfinite(figures))
@@ -184,10 +109,13 @@ def forest(
     ax.hlines(places, left, right, color=LINE)
     states = table["status"].fillna("no such term").str.partition(":")[0]
     labels = [
-        name if state == "estimated" else f"{name} ({state})" for name, state in states.items()
+        analyses._titles.get(name, heading(name)) + f" ({state})" * (state != "estimated")
+        for name, state in states.items()
     ]
     ax.set_yticks(places, [plain(label) for label in labels])
     ax.set(xlim=(low, high), ylim=(len(table) - 0.5, -0.5))
+    if new:
+        ax.figure.set_size_inches(8, 1.2 + 0.35 * len(table))
     return ax
 
 
@@ -237,7 +165,7 @@ def profile(
     curve, cutoff = result.profile(param), normal_cutoff(alpha) ** 2
     fit = result._fit
     (at,) = fit.positions(param)
-    ax = axes(ax, fit.info.names[at], "Likelihood-ratio statistic")
+    ax = axes(ax, parameter(fit, at), "Likelihood-ratio statistic")
     ax.plot(curve["value"], curve["statistic"], color=LINE, label="Profile")
     estimate, se = fit.params[at], fit.bse[at]
     if np.isfinite(se):
@@ -300,7 +228,7 @@ def mortality_odds(
     >>> rates = pmr.datasets.load_england_wales_rates().extend()
     >>> ax = pmr.plots.mortality_odds(nickel, rates, case="lung", control="other")
     >>> ax.get_legend_handles_labels()[1][:2]
-    ['Reference population', 'The same times the overall MOR, 4.07']
+    ['Reference population', 'The same times the overall odds ratio, 4.07']
     >>> plt.close(ax.figure)
     """
     data, width = as_frame(data), real(width, "width", above=0)
@@ -312,7 +240,7 @@ def mortality_odds(
     ages, odds = table.index.to_numpy(float), table["expected"] / table["controls"]
     ax = axes(ax, "Age at death", "Cases for each control death")
     ax.plot(ages, odds, "s-", color=LINE, label="Reference population")
-    label = f"The same times the overall MOR, {ratio:.3g}"
+    label = f"The same times the overall odds ratio, {ratio:.3g}"
     ax.plot(ages, odds * ratio, "--", color=GUIDE, label=label)
     found = table[["estimate", "lower", "upper"]].mul(odds, axis=0)
     _points(ax, ages, found, f"Cohort, with {percent(alpha)} confidence interval")

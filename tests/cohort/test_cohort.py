@@ -92,7 +92,7 @@ def test_one_worker_by_hand():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_every_split_conserves_time_and_deaths(seed, monkeypatch):
-    monkeypatch.setattr("pmrlogit.cohort._person_years.CHUNK", 70)
+    monkeypatch.setattr("pmrlogit.cohort._lexis._CHUNK", 70)
     rng = np.random.default_rng(seed)
     workers, history = cohort.simulate_workers(200, rng=rng)
     data = cohort.simulate(workers, RATES, case="lung", end_year=1990, rng=rng)
@@ -242,3 +242,21 @@ def spoiled(**values):
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_cells_means_are_weighted_by_time_or_are_those_of_its_deaths():
+    people = pd.DataFrame(
+        {"id": [1, 2], "age_entry": [40, 46], "age": [50, 48], "year": [1950, 1968], "cause": "a"}
+    )
+    history = pmr.ExposureHistory({"id": [1], "start": [40], "stop": [45], "intensity": [2]})
+    table = pmr.cohort.person_years(
+        people,
+        age_breaks=[40, 50],
+        year_breaks=[1900],
+        history=history,
+        dose_breaks=[0],
+        means=True,
+    )
+    expected = [[12, (450 + 94) / 12, (19450 + 3934) / 12, 75 / 12], [0, 50, 1950, 10]]
+    found = table[["person_years", "mean_age", "mean_year", "mean_dose"]]
+    assert found.to_numpy() == pytest.approx(np.array(expected))

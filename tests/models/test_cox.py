@@ -20,7 +20,7 @@ from ..helpers import R_COHORT, RATES, Model, differences, nickel_by_year, refer
 
 R, NICKEL = reference("cox"), pmr.datasets.load_nickel()
 MEN, HISTORY = nickel_by_year()
-MEN["last"] = MEN["age"]
+MEN["exit"] = MEN["age"]
 DOSES = {"dose": lambda rows: HISTORY.cumulative(rows, lag=5)}
 FORMULAS = {
     "fixed": "cause ~ exposure + young",
@@ -239,7 +239,7 @@ def test_attribution_and_saving():
         ({"strata": "id"}, "Nobody else is at risk"),
         ({"exposures": {"dose": HISTORY}}, "functions of the rows"),
         ({"exposures": {"dose": lambda rows: rows["age"].rank()}}, "from that row"),
-        ({"exposures": {"dose": lambda rows: (rows["age"] - rows["last"]) ** 0.5}}, "missing at age"),
+        ({"exposures": {"dose": lambda rows: (rows.age - rows.exit) ** 0.5}}, "missing at age"),
     ],
 )  # fmt: skip
 def test_bad_input(options, message):

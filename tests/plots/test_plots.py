@@ -7,8 +7,9 @@ from matplotlib.figure import Figure
 
 import pmrlogit as pmr
 from pmrlogit import plots
+from pmrlogit.plots._labels import parameter
 
-from ..helpers import RATES, SLOPE, Model, R, nickel, table
+from ..helpers import RATES, SLOPE, Model, R, nickel, nickel_by_year, table
 
 NICKEL, CAUSES = pmr.datasets.load_nickel(), {"case": "lung", "control": "other"}
 DOUBLED = pmr.Contrast(pmr.Hazards([0], 0.1), pmr.Hazards([0], 0.05))
@@ -49,7 +50,7 @@ def test_the_forest_and_the_profile():
     ax = draw(plots.forest, found)[0]
     slopes = [SLOPE, R["matched_5"]["params"][0]]
     assert ax.lines[-1].get_xdata()[[0, 4]] == pytest.approx(slopes, 1e-6)
-    assert ax.get_yticklabels()[-1].get_text() == "bad (failed)"
+    assert ax.get_yticklabels()[-1].get_text() == "Bad (failed)"
     result = nickel("cause ~ 1", risk=pmr.AdditiveExcess("exposure")).fit()
     lower, upper = R["additive"]["limits"]
     assert (
@@ -101,7 +102,7 @@ def test_the_forest_of_all_causes():
     ax = draw(plots.forest, table)[0]
     labels = [label.get_text() for label in ax.get_yticklabels()]
     assert labels == ["airways", "  lung", "  nasal", "other"]
-    assert ax.get_xscale() == "log" and ax.get_xlabel().startswith("SMR")
+    assert ax.get_xscale() == "log" and ax.get_xlabel().startswith("Standardised mortality")
     assert ax.lines[1].get_xdata().tolist() == table["estimate"].drop("nasal").tolist()
     assert 2 in ax.lines[2].get_ydata()
     assert draw(plots.forest, table[1:2])[0].get_yticklabels()[0].get_text() == "lung"
@@ -118,3 +119,55 @@ def test_a_workers_history():
     assert [line.get_ydata()[-1] for line in ax.figure.axes[1].lines] == [45, 35]
     with pytest.raises(ValueError, match="no worker 2"):
         pmr.plots.exposure_history(history, 2)
+
+
+def test_a_linear_excess_is_straight_and_a_log_linear_one_too():
+    excess = nickel("cause ~ 1", risk=pmr.AdditiveExcess("exposure")).fit()
+    for result, scale, back in ((excess, "linear", np.positive), (nickel().fit(), "log", np.log)):
+        ax, lines = draw(plots.dose_response, result, "exposure", breaks=[2, 6])
+        x, y = lines["Fitted"].T
+        assert ax.get_xlabel() == "Exposure" and ax.get_yscale() == scale
+        assert back(y) == pytest.approx(np.polyval(np.polyfit(x, back(y), 1), x))
+        # The lowest category has some exposed, and is on the curve at its mean dose.
+        low = NICKEL.query("cause in ['lung', 'other'] and exposure < 2")["exposure"].mean()
+        assert lines["Dose categories"][0] == pytest.approx([low, np.interp(low, x, y)])
+
+
+def test_an_exposure_response_is_drawn_as_it_is_tabulated():
+    found = pmr.exposure_response(
+        "cause ~ 1", NICKEL, "exposure", breaks=[0, 2, 6], model=pmr.CohortCox, case="lung"
+    )
+    ax, lines = draw(plots.dose_response, found, shapes=["linear", "power"])
+    assert lines["Dose categories"] == pytest.approx(found.categories[["dose", "estimate"]])
+    for curve in ("Linear excess", "Power of 1 + dose"):
+        assert np.interp(found.categories["dose"].iloc[0], *lines[curve].T) == pytest.approx(1)
+    assert [text.get_text() for text in ax.texts] == list(map(str, found.categories["cases"]))
+    with pytest.raises(ValueError, match="its own"):
+        plots.dose_response(found, breaks=[1])
+
+
+def test_categories_are_estimated_at_the_curves_modifiers():
+    data = pd.DataFrame({"z": [0, 1, 0, 1], "w": [0, 0, 1, 1], "d": [10, 20, 10, 60], "t": 100})
+    result = pmr.CohortPoisson.from_formula("d ~ z * w", data, person_years="t").fit()
+    for w, ratio in ((0, 2), (1, 6)):
+        points = draw(plots.dose_response, result, "z", at={"w": w})[1]["Dose categories"]
+        assert points[:, 1] == pytest.approx([1, ratio])
+
+
+def test_the_lag_profile_and_plain_labels():
+    men, history = nickel_by_year()
+    scan = pmr.scan_lags(
+        "cause ~ dose", men, history, [0, 10, 20], model=pmr.CohortCox, case="lung"
+    )
+    points = draw(plots.lag_profile, scan)[1]["Lags tried"]
+    assert points[:, 1] == pytest.approx(scan.table["llf"] - scan.fits[scan.best].llf)
+    assert draw(plots.dose_response, scan.fits[10], "dose")[1]["Dose categories"].shape == (5, 2)
+    result = nickel(
+        "cause ~ C(early)",
+        men.assign(nickel_dose=men["exposure"]),
+        risk=pmr.AdditiveExcess("nickel_dose"),
+    ).fit()
+    assert [parameter(result._fit, at) for at in (1, 2)] == [
+        "Log relative risk for early = 1",
+        "Excess relative risk per unit of nickel dose",
+    ]

@@ -72,4 +72,21 @@ found$poisson <- list(
   robust = sapply(paste0("HC", 0:3), function(type) errors(vcovHC(fit, type)), simplify = FALSE),
   cluster = errors(vcovCL(fit, cluster = d$row %% 50, type = "HC0"))
 )
+
+# Categories, shapes and trends, in the same risk sets.
+s$band <- cut(s$dose, c(0, 1e-9, 3, 8, Inf), right = FALSE)
+cube <- function(x) pmax(x, 0)^3
+s$bend <- cube(s$dose - 1) - cube(s$dose - 3) * 8 / 6 + cube(s$dose - 9) * 2 / 6
+shape <- function(terms, rows = s) {
+  coxph(reformulate(c(terms, "young", "strata(early)"), quote(Surv(enter, leave, case))), rows,
+    control = tight)
+}
+rise <- function(terms, rows = s) 2 * (shape(terms, rows)$loglik[2] - shape(NULL, rows)$loglik[2])
+found$response <- list(
+  cases = c(tapply(s$case, s$band, sum), use.names = FALSE),
+  dose = c(tapply(s$dose, s$band, mean), use.names = FALSE),
+  categories = unname(exp(cbind(coef(shape("band")), confint(shape("band"))))[1:3, ]),
+  trend = rise("dose"), exposed = rise("dose", s[s$dose > 0, ]), power = rise("log1p(dose)"),
+  spline = rise(c("dose", "bend"))
+)
 cat(toJSON(found, auto_unbox = TRUE, digits = 12, pretty = TRUE), "\n", sep = "")

@@ -12,7 +12,7 @@ from unittest import mock
 import pmrlogit as pmr
 from pmrlogit._cli import main
 
-from ..helpers import RATES, nickel
+from ..helpers import RATES, nickel, nickel_by_year
 
 
 @cache
@@ -40,6 +40,12 @@ def returned():
         "sensitivity": analyses,
         "summary": result.summary(),
     }
+    if hasattr(pmr, "scan_lags"):
+        causes, history = {"case": "lung", "control": "other"}, nickel_by_year()[1]
+        found["exposure_response"] = pmr.exposure_response(
+            "cause ~ 1", workers, "exposure", **causes
+        )
+        found["scan_lags"] = pmr.scan_lags("cause ~ dose", workers, history, [0], **causes)
     if hasattr(pmr.cohort, "mortality_table"):
         found["mortality_table"] = pmr.cohort.mortality_table(workers, RATES)
     return found | ({"get_margeff": result.get_margeff()} if hasattr(result, "get_margeff") else {})

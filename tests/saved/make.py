@@ -15,7 +15,7 @@ import pandas as pd
 
 import pmrlogit as pmr
 
-from ..helpers import HERE, Model, nickel, nickel_deaths
+from ..helpers import HERE, Model, nickel, nickel_by_year, nickel_deaths
 from . import users
 
 SPLINES = (
@@ -114,6 +114,25 @@ def _surveyed():
     return history
 
 
+def _cox():
+    men, history = nickel_by_year()
+    doses, risk = {"dose": history.cumulative}, pmr.AdditiveExcess("dose")
+    model = pmr.CohortCox.from_formula(
+        "cause ~ young", men[:150], case="lung", exposures=doses, risk=risk, strata="early"
+    )
+    return model.fit(), men[:5].assign(dose=3)
+
+
+def _poisson():
+    cells = pmr.cohort.person_years(
+        pmr.datasets.load_nickel(), by="exposure", age_breaks=[20, 60], year_breaks=[1930]
+    )
+    model = pmr.CohortPoisson.from_formula(
+        "observed_lung ~ rcs(exposure, [1, 4, 10]) + age_band", cells, person_years="person_years"
+    )
+    return model.fit(), cells[:5]
+
+
 # Each gives a result, and rows to predict for.
 FITS = {
     "nickel": lambda: (nickel().fit(), nickel_deaths()[:5]),
@@ -128,6 +147,8 @@ FITS = {
     "subclass": _subclass,
     "spline": lambda: (nickel(SPLINES).fit(), nickel_deaths()[:5]),
     "tensor": lambda: (nickel(TENSOR).fit(), nickel_deaths()[:5]),
+    "cox": _cox,
+    "poisson": _poisson,
     "firth": lambda: (nickel().fit(firth=True), nickel_deaths()[:5]),
     "dates": lambda: (nickel(data=dated()).fit(), nickel_deaths()[:5]),
 }

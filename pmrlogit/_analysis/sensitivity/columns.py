@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any
 
 from ..._models.logit import ProportionateMortalityLogit
@@ -13,25 +10,6 @@ from ..._util.messages import suggest
 
 _MODEL = list(inspect.signature(ProportionateMortalityLogit.from_formula).parameters)
 _FIT = list(inspect.signature(ProportionateMortalityLogit.fit).parameters)[1:]
-
-
-@dataclass(frozen=True, eq=False)
-class Analysis:
-    """A fit, or the reason that there is none, with any warnings."""
-
-    fit: Any
-    error: Exception | None = None
-    caught: list[warnings.WarningMessage] = field(default_factory=list)
-
-
-def attempt(work: Callable[[], Any]) -> Analysis:
-    """Run one analysis without letting it stop the others."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            return Analysis(work(), None, caught)
-        except (ValueError, ArithmeticError, MemoryError) as error:
-            return Analysis(None, error, caught)
 
 
 def check_options(options: Any, owner: str) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import keyword
 import re
 import warnings
 from collections.abc import Callable, Mapping
@@ -13,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..._design.response import holds_causes, response_columns
+from ..._formula.expressions import quoted
 from ..._formula.formula import parse
 from ..._inference.summary import describe_dropped
 from ..._rates.deaths import Deaths
@@ -21,14 +21,23 @@ from ..._util.follow_up import with_exposures
 from ..._util.inputs import as_frame, as_list, column, random_generator
 from ..._util.messages import check_choice, listing, rows, show, warn
 from ...exceptions import SpecificationWarning, ValueWarning
-from .columns import Analysis, attempt, build_with, check_options, fit_with
+from ..attempts import Analysis, attempt
+from .columns import build_with, check_options, fit_with
 from .follow_up import CohortAnalyses
 from .table import COHORT, Sensitivity
 
-
-def _quoted(name: Any) -> str:
-    plain = isinstance(name, str) and name.isidentifier() and not keyword.iskeyword(name)
-    return name if plain else f"Q({name!r})"
+_TITLES = {
+    "ln_rr_fixed": "Reference rates as an offset",
+    "ln_rr_free": "Reference rates as a covariate",
+    "age": "Adjusted for age",
+    "age_squared": "Adjusted for age and its square",
+    "matched_5": "Matched on 5-year age and period",
+    "matched_10": "Matched on 10-year age and period",
+    "cox": "Whole cohort: Cox",
+    "poisson": "Whole cohort: Poisson",
+    "nested_case": "Nested case-control",
+    "nested_control": "The same, for the control cause",
+}
 
 
 def _table_groups(formula: str, data: pd.DataFrame, rates: RateTable) -> list[Any]:
@@ -39,19 +48,19 @@ def _table_groups(formula: str, data: pd.DataFrame, rates: RateTable) -> list[An
         for name in rates._grid.by
         if column(data, name, "the rate table's groups").nunique() > 1
         and not any(
-            re.fullmatch(rf"(C\()?{re.escape(_quoted(name))}([,)].*)?", term) for term in alone
+            re.fullmatch(rf"(C\()?{re.escape(quoted(name))}([,)].*)?", term) for term in alone
         )
     ]
 
 
 def _standard(age: str, year: str, groups: list[Any]) -> dict[str, dict[str, Any]]:
-    terms = " + ".join([*(f"C({_quoted(name)})" for name in groups), _quoted(age)])
+    terms = " + ".join([*(f"C({quoted(name)})" for name in groups), quoted(age)])
     exact = dict.fromkeys(groups)
     return {
         "ln_rr_fixed": {},
         "ln_rr_free": {"ln_rr": "free"},
         "age": {"rates": None, "terms": terms},
-        "age_squared": {"rates": None, "terms": f"{terms} + I({_quoted(age)} ** 2)"},
+        "age_squared": {"rates": None, "terms": f"{terms} + I({quoted(age)} ** 2)"},
         "matched_5": {"rates": None, "strata": {age: 5, year: 5} | exact},
         "matched_10": {"rates": None, "strata": {age: 10, year: 10} | exact},
     }
@@ -202,7 +211,8 @@ def sensitivity(
         notes.insert(
             0, f"Analyses without the rate table adjust for, or match on, {listing(groups)}."
         )
-    return Sensitivity(columns, tests, _exposure_terms(columns, exposure), notes)
+    titles = {name: title for name, title in _TITLES.items() if name not in (add or {})}
+    return Sensitivity(columns, tests, _exposure_terms(columns, exposure), notes, titles)
 
 
 def _labels_in(options: dict[str, Any], rates: RateTable) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..._inference.intervals import normal_cutoff
 from ..._likelihood import diagnosis
 from ..._util.report import Report, Table, number, p_value
 from ..._util.result_table import tabulate
-from .columns import Analysis
+from ..attempts import Analysis
 
 COHORT = ("cox", "poisson", "nested_case", "nested_control")
 _FIELDS = ["estimate", "se", "lower", "upper", "status", "cases", "controls"]
@@ -55,9 +56,17 @@ class Sensitivity:
     0.0654
     """
 
+    _titles: Mapping[str, str] = {}  # In plain words; an earlier release's pickle has none.
+
     def __init__(
-        self, columns: dict[str, Analysis], tests: Analysis, exposures: list[str], notes: list[str]
+        self,
+        columns: dict[str, Analysis],
+        tests: Analysis,
+        exposures: list[str],
+        notes: list[str],
+        titles: dict[str, str],
     ) -> None:
+        self._titles = titles
         self._names, self._exposures = list(columns), exposures
         self.fits = {name: column.fit for name, column in columns.items() if column.error is None}
         self.errors = {name: str(c.error) for name, c in columns.items() if c.error is not None}

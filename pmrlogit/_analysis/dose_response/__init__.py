@@ -1,0 +1,1 @@
+"""Exposure and response, for any model: categories, trend, shapes and lags."""

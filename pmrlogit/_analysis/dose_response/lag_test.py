@@ -1,0 +1,125 @@
+"""A P value for the best of several fits, by simulation under the fit of no effect."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from ..._design.episodes import Episodes
+from ..._design.risk_sets import CoxDesign
+from ..._inference.fit import Fit
+from ..._likelihood.base import Likelihood, logistic
+from ..._likelihood.basis import CollinearError
+from ..._likelihood.batch import refit_batch, suits_batch
+from ..._likelihood.binomial import Binomial
+from ..._likelihood.conditional import Conditional
+from ..._likelihood.cox import Cox
+from ..._likelihood.objective import Problem
+from ..._likelihood.predictor import Role
+from ..._likelihood.simulation import draw_cases, simulate
+from ..._likelihood.solver import maximise
+from ..._util.arrays import Array
+from ..._util.inputs import random_generator, whole
+from ..._util.messages import progress
+
+
+class _Lag(NamedTuple):
+    """The problem at one lag, the null's estimates in it, and its rows if they are Cox's."""
+
+    problem: Problem
+    start: Array
+    episodes: Episodes | None
+
+
+def search_pvalue(fits: list[Fit], null: Array, nrep: int, rng: Any, n_jobs: int) -> float:
+    """Give the share of studies, this one among them, whose best fit is as far above the null."""
+    nrep, seed = whole(nrep, "nrep", 1), int(random_generator(rng).integers(2**63))
+    best = maximise(fits[0].design.problem(null))
+    assert best is not None
+    estimates = dict(zip(fits[0].info.names, best.params, strict=True))
+    lags = [
+        _Lag(
+            _one_by_one(fit.whole_problem),
+            np.array([estimates.get(name, 0.0) for name in fit.info.names]),
+            fit.design.sample.episodes if isinstance(fit.design, CoxDesign) else None,
+        )
+        for fit in fits
+    ]
+    # The study itself is searched just as they are, so that the test is fair.
+    statistic = _greatest(lags, null, [[lag.problem.likelihood] for lag in lags])
+    # Where the studies are fitted side by side, more of them cost little more.
+    size = 100 if _in_batches(lags[0].problem) else max(1, min(20, nrep // 20))
+    tasks = (
+        delayed(_statistics)(lags, null, [seed, first], min(size, nrep - first))
+        for first in range(0, nrep, size)
+    )
+    beyond = 0
+    with progress("Simulated scans", " studies", total=nrep) as bar:
+        for found in Parallel(n_jobs=n_jobs, return_as="generator")(tasks):
+            beyond += int((found >= statistic - 1e-7).sum())
+            bar.update(len(found))
+    return (1 + beyond) / (1 + nrep)
+
+
+def _one_by_one(problem: Problem) -> Problem:
+    """Write out tabulated matched sets, since each gets cases of its own."""
+    likelihood = problem.likelihood
+    if isinstance(likelihood, Conditional) and likelihood.sets is not None:
+        return problem.on(*likelihood.written_out())
+    return problem
+
+
+def _in_batches(problem: Problem) -> bool:
+    return isinstance(problem.likelihood, Binomial) and suits_batch(problem)
+
+
+def _statistics(lags: list[_Lag], null: Array, seed: list[int], size: int) -> Array:
+    """Simulate some studies, and give each one's greatest likelihood ratio."""
+    rng, first = np.random.default_rng(seed), lags[0]
+    likelihood, eta = first.problem.likelihood, first.problem.predictor.eta(first.start)
+    studies: list[list[Any]]
+    if isinstance(likelihood, Cox):
+        assert first.episodes is not None
+        workers = first.episodes.worker[draw_cases(likelihood, eta, rng, size)]
+        studies = [_with_cases(lag, workers, likelihood.at) for lag in lags]
+    else:
+        studies = [[simulate(likelihood, eta, rng) for _ in range(size)]] * len(lags)
+    return _greatest(lags, null, studies)
+
+
+def _greatest(lags: list[_Lag], null: Array, studies: list[list[Any]]) -> Array:
+    """Give the greatest likelihood ratio of each study, which has a likelihood for each lag."""
+    first = lags[0]
+    highest = [_maxima(lag.problem, lag.start, own) for lag, own in zip(lags, studies, strict=True)]
+    without = _maxima(replace(first.problem, fixed=null), first.start, studies[0])
+    return np.nan_to_num(2 * (np.fmax.reduce(highest) - without))
+
+
+def _with_cases(lag: _Lag, workers: Array, at: Array) -> list[Cox]:
+    assert lag.episodes is not None and isinstance(lag.problem.likelihood, Cox)
+    return [lag.problem.likelihood.with_cases(rows, at) for rows in lag.episodes.find(workers, at)]
+
+
+def _maxima(problem: Problem, start: Array, studies: list[Likelihood]) -> Array:
+    """Give the highest log-likelihood of each study, or NaN if it has nothing to fit."""
+    found = np.full(len(studies), np.nan)
+    # From no effect, an ascent finds a plain excess, but could not tell where a shape should go.
+    search = not problem.predictor.having(Role.EFFECT)[problem.predictor.k_linear :].all()
+    if _in_batches(problem):
+        cases, controls = np.array([[s.cases, s.controls] for s in studies]).transpose(1, 0, 2)
+        moves = (refit_batch(problem, start, cases, controls) - start)[
+            :, : problem.predictor.k_linear
+        ]
+        etas = problem.predictor.eta(start) + moves @ problem.predictor.exog.T
+        found = logistic(etas, cases, controls)[2].sum(axis=1)
+    for at in np.flatnonzero(np.isnan(found)):
+        try:
+            again = replace(problem, likelihood=studies[at])
+            best = studies[at].informative() and maximise(again, [start], 100, search, False)
+        except CollinearError:
+            continue
+        found[at] = best.value if best else np.nan
+    return found
