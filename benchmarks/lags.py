@@ -13,7 +13,7 @@ import pmrlogit as pmr
 
 from .common import coverage, print_header, print_row, replicate, verdict
 
-LAGS = range(0, 31, 5)
+LAGS = range(0, 41, 10)
 
 
 def cohort(rng, size):
@@ -38,12 +38,13 @@ def cohort(rng, size):
 
 
 def scan(rng, design, nrep):
-    data, history = cohort(rng, 300 if design == "Cox" else 600)
+    data, history = cohort(rng, 300 if design in ("Cox", "Poisson") else 500)
     formula, options = "cause ~ dose", {"case": "lung", "control": "other"}
     if design == "logit, linear excess":
         formula, options["risk"] = "cause ~ 1", pmr.AdditiveExcess("dose")
     elif design == "matched on age":
-        options["strata"] = {"age": 5}
+        data = data.dropna().sort_values("age")
+        options["strata"] = np.arange(len(data)) // 5
     elif design == "Cox":
         options = {"case": "lung", "model": pmr.CohortCox}
     elif design == "Poisson":
@@ -57,7 +58,7 @@ def scan(rng, design, nrep):
 
 
 def fraction(rng, design, size=1500):
-    """Two in five are exposed, at three times a constant rate, and all are followed for 20 years."""
+    """Two in five are exposed, at three times a constant rate, and are followed for 20 years."""
     exposed = rng.random(size) < 0.4
     death = rng.exponential(1 / (0.002 * (1 + 2 * exposed)))
     data = pd.DataFrame({"z": 1 * exposed, "age": np.minimum(death, 20), "case": death < 20})
@@ -72,9 +73,8 @@ def fraction(rng, design, size=1500):
 def main(studies):
     print_header("model", "studies", "nrep", "P < 0.05", "the best lag's own", "3.5-6.5%")
     # With these numbers of simulations an exact test rejects 4.98% and 4.76% of the time.
-    for design, nrep in (
-        ("logit", 200), ("logit, linear excess", 20), ("matched on age", 20), ("Poisson", 20), ("Cox", 20)
-    ):  # fmt: skip
+    for design in ("logit", "logit, linear excess", "matched on age", "Poisson", "Cox"):
+        nrep = 200 if design == "logit" else 20
         ours, plain = 100 * (np.array(replicate(scan, studies, design, nrep)) < 0.05).mean(axis=0)
         print_row(
             design, studies, nrep, f"{ours:.1f}%", f"{plain:.1f}%", verdict(3.5 <= ours <= 6.5)

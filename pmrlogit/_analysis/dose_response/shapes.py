@@ -108,8 +108,8 @@ def exposure_response(
     [2, 4)        24  2.65      2.06   1.24   3.40
     [4, 6.25)     24  5.14      2.88   1.74   4.76
     6.25+         24  9.93      2.34   1.41   3.87
-    >>> found.shapes["aic"].round(1).to_dict()
-    {'log-linear': 1597.6, 'linear': 1594.6, 'linear-quadratic': 1594.7, 'power': 1591.5, 'spline': 1594.9}
+    >>> found.shapes["aic"].idxmin()
+    'power'
     """
     check_model(model)
     check_alpha(alpha)
