@@ -15,6 +15,7 @@ from .._design.sample import CohortInfo
 from .._inference.cohort_rows import score_residuals
 from .._inference.fit import Fit
 from .._inference.fitting import estimate
+from .._inference.prediction import predict
 from .._likelihood.groups import sum_by
 from .._saved import reduce
 from .._util.arrays import Array
@@ -290,6 +291,37 @@ class Model(GenericLikelihoodModel, Generic[_Results]):
         [[87.0, 243.9], [243.9, 2006.9]]
         """
         return self._design.evaluate(params)[1].information
+
+    @strict_keywords
+    def predict(
+        self, params: Any, exog: Any = None, *, which: str | None = None, offset: Any = None
+    ) -> Any:
+        """Predict at given parameters; see `ProportionateMortalityResults.predict`.
+
+        Parameters
+        ----------
+        params : array_like
+        exog : DataFrame or array_like, optional
+            New rows, as data or as a design matrix.
+        which, offset
+            As for the results' ``predict``.
+
+        Returns
+        -------
+        Series or ndarray
+
+        Examples
+        --------
+        >>> import pmrlogit as pmr
+        >>> model = pmr.ProportionateMortalityLogit.from_formula(
+        ...     "cause ~ exposure", pmr.datasets.load_nickel(), case="lung", control="other",
+        ...     rates=pmr.datasets.load_england_wales_rates().extend(),
+        ... )
+        >>> model.predict([1.0, 0.1], {"exposure": 5}, which="relative_risk").round(3).tolist()
+        [1.649]
+        """
+        params, transform = self._design.vector(params), not isinstance(exog, np.ndarray)
+        return predict(self._design, params, exog, transform, which, offset).values()
 
     def initialize(self) -> None:
         """Do nothing: the model is complete once it is built.

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .._design.from_arrays import design_from_arrays
 from .._design.from_formula import design_from_formula
 from .._formula.formula import Scope
 from .._inference.fit import Fit
-from .._inference.prediction import predict
 from .._likelihood.base import logistic
 from .._rates.table import RateTable
 from .._saved import register
@@ -228,34 +226,3 @@ class ProportionateMortalityLogit(Model[ProportionateMortalityResults]):
         likelihood = self._design.likelihood
         p, q, _ = logistic(self._design.expand(params).eta, likelihood.cases, likelihood.controls)
         return -likelihood.weights * p * q
-
-    @strict_keywords
-    def predict(
-        self, params: Any, exog: Any = None, *, which: str | None = None, offset: Any = None
-    ) -> Any:
-        """Predict at given parameters; see `ProportionateMortalityResults.predict`.
-
-        Parameters
-        ----------
-        params : array_like
-        exog : DataFrame or array_like, optional
-            New rows, as data or as a design matrix.
-        which, offset
-            As for the results' ``predict``.
-
-        Returns
-        -------
-        Series or ndarray
-
-        Examples
-        --------
-        >>> import pmrlogit as pmr
-        >>> model = pmr.ProportionateMortalityLogit.from_formula(
-        ...     "cause ~ exposure", pmr.datasets.load_nickel(), case="lung", control="other",
-        ...     rates=pmr.datasets.load_england_wales_rates().extend(),
-        ... )
-        >>> model.predict([1.0, 0.1], {"exposure": 5}, which="relative_risk").round(3).tolist()
-        [1.649]
-        """
-        params, transform = self._design.vector(params), not isinstance(exog, np.ndarray)
-        return predict(self._design, params, exog, transform, which, offset).values()

@@ -59,7 +59,14 @@ def with_exposures(frame: pd.DataFrame, exposures: Any) -> pd.DataFrame:
             "{'dose': lambda rows: history.cumulative(rows, lag=5)}."
         )
     for name, function in exposures.items():
-        frame[name] = aligned(function(frame), frame.index, f"exposures[{name!r}]").array
+        try:
+            values = function(frame)
+        except KeyError as error:
+            raise ValueError(
+                f"exposures[{name!r}] asked for {error}, which is not there. Its rows have the "
+                f"columns {listing(frame.columns, 20)}."
+            ) from error
+        frame[name] = aligned(values, frame.index, f"exposures[{name!r}]").array
     return frame
 
 

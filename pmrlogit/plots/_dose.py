@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,26 +12,29 @@ from .._analysis.dose_response import categories
 from .._analysis.dose_response.categories import (
     FEW_CASES,
     Counts,
+    among,
     category_table,
     default_edges,
     quantiles,
 )
 from .._analysis.dose_response.lags import LagScan
 from .._analysis.dose_response.report import ExposureResponse
-from .._analysis.dose_response.terms import doses_of
+from .._analysis.dose_response.terms import doses_of, state_of
 from .._design.new_rows import compare, with_values
 from .._inference.fit import Fit
 from .._inference.intervals import normal_cutoff
-from .._likelihood.objective import Problem
+from .._likelihood import diagnosis
 from .._models.results import ProportionateMortalityResults
 from .._util.arrays import Array
 from .._util.inputs import as_list, increasing, real
 from .._util.messages import check_choice, count, strict_keywords
 from .._util.report import percent
 from ._axes import GUIDE, LINE, POINTS, axes, check_type, legend_below, log_scale, plain
-from ._labels import heading, words
+from ._labels import column, heading
 
-_OTHERS = [
+_LEVELS = 20  # A column with more values than this is a measurement, even if it is cut in groups.
+_STYLES = [
+    (LINE, "-"),
     ("#009E73", "--"),
     ("#CC79A7", "-."),
     ("0.25", ":"),
@@ -69,8 +72,8 @@ def dose_response(
     unexposed : float
         Its reference value.
     at : dict, optional
-        Values of other columns on which the curve depends, such as modifiers. The categories are
-        estimated at them too.
+        Values of other columns on which the curve depends, such as modifiers. The categories are a
+        group's own, or are adjusted to a continuous modifier's value by its fitted effect.
     breaks : array_like, optional
         Where the dose categories start, after the first. By default the unexposed are one category,
         and the exposed cases' quartiles make four more. Their confidence intervals are from the
@@ -118,61 +121,45 @@ def dose_response(
     if isinstance(result, ExposureResponse):
         own = dose in (None, result._dose) and alpha in (0.05, result._alpha)
         if not own or unexposed != 0 or at is not None or breaks is not None:
-            raise ValueError("An exposure_response has its own dose, breaks, reference and alpha.")
-        dose, alpha, table, fits = (
-            result._dose,
-            result._alpha,
-            result.categories,
-            _chosen(result, shapes),
-        )
-        unexposed = table["dose"][table["status"] == categories.REFERENCE].item()
+            raise ValueError(
+                "An exposure_response has its own dose, unexposed, breaks and alpha, and no at=. "
+                "To choose these, plot one of its fits."
+            )
+        dose, alpha, fits = result._dose, result._alpha, _chosen(result, shapes)
+        fit, table = result.fits["log-linear"]._fit, result.categories
+        curve = _Curve(dose, _reference(table)["dose"], {})
+        doses, cases = doses_of(fit, dose), Counts.of(fit.design).columns["cases"]
     else:
         check_type(result, ProportionateMortalityResults, "fit() or exposure_response()")
         if dose is None or shapes is not None:
             raise ValueError("For a fit, name the column with dose=, and leave shapes= out.")
-        where = "".join(f", {words(name)} = {value}" for name, value in (at or {}).items())
-        table, fits, unexposed = None, {f"Fitted{where}": result}, real(unexposed, "unexposed")
-    reference, fit = {dose: unexposed}, next(iter(fits.values()))._fit
-    doses, cases = doses_of(fit, dose), Counts.of(fit.design).columns["cases"]
-
-    def curve(result: Any, grid: Array, **options: Any) -> pd.DataFrame:
-        rows = pd.DataFrame({**(at or {}), dose: grid})
-        try:
-            return result.relative_risk(rows, reference, alpha, **options)
-        except ValueError as error:
-            raise ValueError(
-                f"{error} Give any other column that the curve needs in at=."
-            ) from None
-
-    if table is None:
-        curve(result, doses[:1], method="wald" if fit.converged else None)
-        edges = default_edges(doses, cases, unexposed)[0] if breaks is None else breaks
-        edges = edges if breaks is None else np.append(-np.inf, increasing(breaks, "breaks"))
-        table = category_table(fit.design, _without(fit, reference, at), doses, edges, alpha, True)
-        first = table["dose"][table["status"] == categories.REFERENCE].to_numpy()
-        table[["estimate", "lower", "upper"]] *= _estimates(fit, first, reference, at)[0]
-    table = table[table["dose"].notna()]
-    exposed = cases * (doses > min(unexposed, doses.min()) if unexposed <= doses.min() else True)
-    low, high = min(doses.min(), unexposed), _right_end(doses, exposed, table["dose"].max())
-    grid = np.union1d(
-        np.linspace(low, high, 200), table["dose"][table["status"] == categories.REFERENCE]
+        curve = _Curve(dose, real(unexposed, "unexposed"), at or {})
+        where = "".join(f", {column(name)} = {value}" for name, value in curve.at.items())
+        fits = {f"Fitted{where}": result}
+        table, doses, cases = _categories_of(result._fit, curve, breaks, alpha)
+    spec = next(iter(fits.values()))._fit.design.spec
+    logged = scale == "log" if scale else not any(dose in risk._columns for risk in spec.risks)
+    lost = [name for name, own in fits.items() if not _has_curve(own._fit, dose)]
+    fits = {name: own for name, own in fits.items() if name not in lost}
+    table, first = table[table["dose"].notna()], _reference(table)
+    exposed = cases * ((doses > unexposed) | (doses.min() < unexposed))
+    low = min(doses.min(), curve.unexposed)
+    high = _right_end(doses, exposed, table["dose"].max())
+    grid = np.union1d(np.linspace(low, high, 200), first["dose"])
+    main = next(iter(fits.values()), None)
+    band = (
+        table[:0] if main is None else main.relative_risk(curve.rows(grid), curve.reference, alpha)
     )
-    (label, main), *others = fits.items()
-    band = curve(main, grid)
+    bottom, top = _limits(table, band, logged)
 
     ax = axes(ax, heading(dose), "Relative risk")
     ax.axhline(1, color=GUIDE, linewidth=0.8)
-    ax.plot(grid, band["estimate"], color=LINE, label=plain(label))
-    for (name, other), (color, style) in zip(others, _OTHERS, strict=False):
-        ax.plot(
-            grid, _estimates(other._fit, grid, reference, at), color=color, ls=style, label=name
-        )
-    excess = any(dose in risk._columns for risk in fit.design.spec.risks)
-    logged = not excess if scale is None else scale == "log"
-    bottom, top = _limits(table, band, logged)
-    how = f"{percent(alpha)} {band.attrs['method'].replace('wald', 'Wald')} confidence band"
-    ends = band[["lower", "upper"]].clip(bottom, top)
-    ax.fill_between(grid, ends["lower"], ends["upper"], color=LINE, alpha=0.15, lw=0, label=how)
+    for (name, own), (color, style) in zip(fits.items(), _STYLES, strict=False):
+        ax.plot(grid, curve.of(own._fit, grid), color=color, ls=style, label=plain(name))
+    if main is not None:
+        how = f"{percent(alpha)} {band.attrs['method'].replace('wald', 'Wald')} confidence band"
+        ends = band[["lower", "upper"]].clip(bottom, top)
+        ax.fill_between(grid, ends["lower"], ends["upper"], color=LINE, alpha=0.15, lw=0, label=how)
     ax.set(xlim=(low - 0.03 * (high - low), high + 0.02 * (high - low)), ylim=(bottom, top))
     if logged:
         log_scale(ax)
@@ -180,42 +167,101 @@ def dose_response(
         ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= top])
         ax.set_ylim(-1.4 * _STRIP * top, top)
         ax.spines["left"].set_bounds(0, top)
-    _categories(ax, table, bottom, top)
+    _points(ax, table, bottom, top)
     _histogram(ax, doses, exposed, low, high)
-    if (few := table["cases"][table["status"] == categories.REFERENCE].item()) < FEW_CASES:
-        caution = f"Every point rests on the reference category's {count(few, 'case')}"
-        ax.set_title(caution, loc="right", fontsize="small", pad=14)
+    cautions = [plain(f"{name}: no finite estimate, so no curve") for name in lost]
+    if first["cases"] < FEW_CASES:
+        cautions.append(f"Every point rests on the reference's {count(first['cases'], 'case')}")
+    if cautions:
+        ax.set_title("\n".join(cautions), loc="right", fontsize="small", pad=14)
     legend_below(ax)
     return ax
 
 
+class _Curve(NamedTuple):
+    """The relative risk of a dose against `unexposed`, with other columns as in `at`."""
+
+    dose: Any
+    unexposed: float
+    at: dict[Any, Any]
+
+    @property
+    def reference(self) -> dict[Any, float]:
+        return {self.dose: self.unexposed}
+
+    def rows(self, doses: Any) -> pd.DataFrame:
+        return pd.DataFrame({**self.at, self.dose: doses})
+
+    def of(self, fit: Fit, doses: Any) -> Array:
+        try:
+            comparison = compare(fit.design, self.rows(doses), self.reference)
+        except ValueError as error:
+            raise ValueError(
+                f"{error} Give any other column that the curve needs in at=."
+            ) from None
+        with np.errstate(over="ignore"):
+            return comparison.new.spread(np.exp(comparison.log_risk(fit.params)))
+
+
+def _reference(table: pd.DataFrame) -> pd.Series:
+    return table[table["status"] == categories.REFERENCE].iloc[0]
+
+
+def _has_curve(fit: Fit, dose: Any) -> bool:
+    return state_of(fit, dose) in (diagnosis.ESTIMATED, diagnosis.BOUNDARY)
+
+
 def _chosen(found: ExposureResponse, shapes: Any) -> dict[str, Any]:
     if shapes is None:
-        linear = found.fits.get("linear")
-        shapes = "linear" if linear is not None and linear.converged else "log-linear"
-    for name in as_list(shapes) or [None]:
+        ordinary = found.shapes.loc["linear", "status"] == diagnosis.ESTIMATED
+        shapes = "linear" if ordinary else "log-linear"
+    for name in as_list(shapes) or [[]]:
         check_choice(name, "shapes", list(found.fits))
     return {_SHAPES.get(name, heading(name)): found.fits[name] for name in as_list(shapes)}
 
 
-def _estimates(fit: Fit, doses: Array, reference: dict[Any, float], at: Any) -> Array:
-    """Give the curve without its band."""
-    rows = pd.DataFrame({**(at or {}), next(iter(reference)): doses})
-    return np.exp(compare(fit.design, rows, reference).log_risk(fit.params))
+def _categories_of(
+    fit: Fit, curve: _Curve, breaks: Any, alpha: float
+) -> tuple[pd.DataFrame, Array, Array]:
+    """Put categories in the place of a fit's curve: their table, and their rows' doses and cases.
 
-
-def _without(fit: Fit, reference: dict[Any, float], at: Any) -> Problem:
-    """Take the curve out of a fit, and fix its parameters. All others are estimated again."""
-    design, params = fit.design, fit.params
+    The curve's own parameters are fixed, and all others are estimated again.
+    """
+    design, params, doses = fit.design, fit.params, doses_of(fit, curve.dose)
+    curve.of(fit, doses[:1])
     frame = design.terms_frame(design.spec.risk_columns() + design.spec.offset_columns())
-    held = np.flatnonzero(compare(design, frame, reference).gradient(params).any(axis=0))
-    curve = compare(design, with_values(frame, at or {}), reference).log_risk(params)
-    if not np.isfinite(curve).all():
+    held = np.flatnonzero(compare(design, frame, curve.reference).gradient(params).any(axis=0))
+    logs = compare(design, with_values(frame, curve.at), curve.reference).log_risk(params)
+    if not np.isfinite(logs).all():
         raise ValueError("With the values in at=, a fitted relative risk is not positive.")
-    problem = fit.whole_problem.fixing(held, params[held])
-    return replace(
-        problem, predictor=replace(problem.predictor, offset=problem.predictor.offset - curve)
-    )
+    whole = fit.whole_problem.fixing(held, params[held])
+    predictor = replace(whole.predictor, offset=whole.predictor.offset - logs)
+    some = _in_group(fit, frame, curve.at)
+    if (problem := among(replace(whole, predictor=predictor), some)) is None:
+        raise ValueError(f"The rows at {curve.at} have no cases, or no controls, to draw.")
+    doses, counts = doses[some], Counts.of(design).take(some)
+    cases = counts.columns["cases"]
+    if breaks is None:
+        edges = default_edges(doses, cases, curve.unexposed)[0]
+    else:
+        edges = np.append(-np.inf, increasing(breaks, "breaks"))
+    table = category_table(counts, problem, doses, edges, alpha, True)
+    if _has_curve(fit, curve.dose):
+        table[["estimate", "lower", "upper"]] *= curve.of(fit, [_reference(table)["dose"]])[0]
+    return table, doses, cases
+
+
+def _in_group(fit: Fit, frame: pd.DataFrame, at: dict[Any, Any]) -> Array:
+    """Find the rows that have those values of `at` which are levels, and not measurements."""
+    marks, spec = np.ones(len(frame), dtype=bool), fit.design.spec
+    for name in [name for name in at if name in spec.risk_columns()]:
+        values = frame[name]
+        same = (values == at[name]).to_numpy(bool, na_value=False)
+        levelled = any(formula.categories(name) for formula in spec.formulas())
+        few = values.nunique() <= (_LEVELS if levelled else 2)
+        if (few and same.any()) or values.dtype.kind == "O":
+            marks &= same
+    return np.flatnonzero(marks)
 
 
 def _right_end(doses: Array, cases: Array, last: float) -> float:
@@ -240,7 +286,7 @@ def _limits(table: pd.DataFrame, band: pd.DataFrame, logged: bool) -> tuple[floa
     return low / span ** (1.6 * _STRIP), high * span**0.07
 
 
-def _categories(ax: Any, table: pd.DataFrame, bottom: float, top: float) -> None:
+def _points(ax: Any, table: pd.DataFrame, bottom: float, top: float) -> None:
     """Draw the estimates. An arrow marks an interval that goes beyond the axis."""
     x, estimate = table["dose"], table["estimate"]
     shown = estimate.where(np.isfinite(estimate) & (estimate >= bottom))
@@ -328,9 +374,12 @@ def lag_profile(scan: LagScan, *, ax: Any = None) -> Any:
     ax = axes(ax, "Lag (years)", "Log-likelihood, less its maximum")
     ax.plot(llf.index, fall, "o-", color=LINE, markersize=3, label="Lags tried")
     ax.plot([scan.best], [0], "o", color=POINTS, label=f"Best lag: {scan.best:g} years")
-    interval = f"{percent(scan._alpha)} confidence interval: {scan.lower:g} to {scan.upper:g}"
+    interval = f"{percent(scan._alpha)} interval, among those: {scan.lower:g} to {scan.upper:g}"
     ax.axvspan(scan.lower, scan.upper, color=LINE, alpha=0.12, lw=0, label=interval)
     ax.axhline(-cutoff, color=GUIDE, linewidth=0.8, linestyle="--", label="Its cutoff")
+    if len(failed := llf.index[llf.isna()]):
+        place = {"transform": ax.get_xaxis_transform(), "label": "No fit"}
+        ax.plot(failed, np.full(len(failed), 0.03), "x", color=GUIDE, **place)
     if llf.index.dtype.kind == "i":
         ax.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
     legend_below(ax)

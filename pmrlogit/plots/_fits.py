@@ -18,7 +18,7 @@ from .._util.rounding import rounding
 from ..cohort import mortality_odds_ratio
 from ._axes import GUIDE, LINE, POINTS, axes, check_type, log_scale, plain
 from ._cohort import table_forest
-from ._labels import heading, parameter
+from ._labels import heading, parameter, words
 
 
 def _points(ax: Any, x: Any, table: pd.DataFrame, label: str) -> None:
@@ -96,7 +96,7 @@ def forest(
     check_choice(term, "term", list(frame.index.unique("term")))
     table = frame.xs(term, level="term").reindex(frame.index.unique("analysis"))
     fits = (result._fit for result in analyses.fits.values() if term in result.params)
-    what = next((parameter(fit, fit.info.names.index(term)) for fit in fits), heading(term))
+    what = next((parameter(fit, fit.info.names.index(term)) for fit in fits), heading(words(term)))
     new, ax = ax is None, axes(ax, f"{what} ({percent(alpha)} CI)", "")
     places = np.arange(len(table))
     figures = table[["estimate", "lower", "upper"]].astype(float)

@@ -122,6 +122,20 @@ def test_a_category_without_cases_has_an_upper_limit():
     assert found.categories[RISKS].iloc[1].tolist() == pytest.approx([0, 0, upper])
 
 
+def test_single_precision_doses_on_an_edge_are_above_it():
+    data = DEATHS.assign(z=(DEATHS["exposure"] / 10).astype("float32"))
+    found = pmr.exposure_response("y ~ 1", data, "z", breaks=[0, 0.1, 0.35, 0.7])
+    expected = DEATHS.groupby(np.digitize(DEATHS["exposure"], [1, 3.5, 7]))["y"].sum()
+    assert found.categories["cases"].tolist() == expected.tolist()
+
+
+def test_a_shapes_status_is_that_of_the_dose():
+    data = DEATHS.assign(few=(DEATHS["y"] == 0) & (DEATHS["id"] % 20 == 0))
+    with pytest.warns(UserWarning, match="Separation: 'few"):
+        found = pmr.exposure_response("y ~ few", data, "exposure")
+    assert set(found.shapes["status"]) == {"estimated"}
+
+
 def test_tied_doses_make_fewer_categories():
     data = table((0, 100, 900), (1, 60, 300), (2, 8, 30), (3, 6, 15), (5, 4, 8))
     found = pmr.exposure_response("cases + controls ~ 1", data, "z")
@@ -136,6 +150,7 @@ def test_tied_doses_make_fewer_categories():
     ("options", "message"),
     [
         ({"formula": "cause ~ age * exposure"}, "only the adjustment"),
+        ({"formula": "cause ~ 0"}, "no intercept"),
         ({"dose": "exposur"}, "Did you mean 'exposure'"),
         ({"dose": "cause", "formula": "y ~ 1"}, "categories or text"),
         ({"data": DEATHS.assign(exposure=DEATHS["exposure"] - 1)}, "do not centre"),

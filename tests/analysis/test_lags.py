@@ -1,3 +1,4 @@
+import pickle
 from itertools import combinations
 
 import numpy as np
@@ -155,6 +156,21 @@ def test_windows_are_one_fit_with_a_dose_for_each(excess):
     )
 
 
+def test_windows_keep_the_scans_own_options_and_the_users_columns():
+    def same(values):
+        return values
+
+    strata, data = ["early"], MEN.assign(dose_15_up=MEN["young"])
+    scan = pmr.scan_lags(
+        "cause ~ dose + same(dose_15_up)", data, HISTORY, [0], strata=strata, **CAUSES
+    )
+    strata.append("age")
+    found = pickle.loads(pickle.dumps(scan)).windows([0, 15]).to_frame()
+    data = MEN.assign(a=dose(MEN, 0, 15), b=dose(MEN, 15))
+    direct = Model.from_formula("cause ~ a + b + young", data, strata="early", **CAUSES).fit()
+    assert found["estimate"].tolist() == pytest.approx(direct.params[:2].tolist())
+
+
 def test_a_lag_that_fails_is_reported_and_the_rest_stands():
     exposed = MEN.query("exposure > 0")
     with pytest.warns(SpecificationWarning, match="Lag 45 failed.*logarithm"):
@@ -171,6 +187,7 @@ def test_a_lag_that_fails_is_reported_and_the_rest_stands():
     [
         ({"formula": "cause ~ exposure"}, "does not read 'dose'"),
         ({"lags": [-1, 5]}, "negative"),
+        ({"strata": {"dose": 5}}, "differ from lag to lag"),
         ({"lags": []}, "empty"),
         ({"history": MEN}, "must be an ExposureHistory"),
         ({"data": MEN.drop(columns="id")}, "no column 'id'"),

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import pmrlogit as pmr
 from pmrlogit import plots
-from pmrlogit.plots._labels import parameter
+from pmrlogit.plots._labels import parameter, words
 
 from ..helpers import RATES, SLOPE, Model, R, nickel, nickel_by_year, table
 
@@ -146,12 +146,42 @@ def test_an_exposure_response_is_drawn_as_it_is_tabulated():
         plots.dose_response(found, breaks=[1])
 
 
-def test_categories_are_estimated_at_the_curves_modifiers():
-    data = pd.DataFrame({"z": [0, 1, 0, 1], "w": [0, 0, 1, 1], "d": [10, 20, 10, 60], "t": 100})
-    result = pmr.CohortPoisson.from_formula("d ~ z * w", data, person_years="t").fit()
-    for w, ratio in ((0, 2), (1, 6)):
-        points = draw(plots.dose_response, result, "z", at={"w": w})[1]["Dose categories"]
-        assert points[:, 1] == pytest.approx([1, ratio])
+def test_categories_are_a_groups_own_or_are_adjusted_to_a_modifier():
+    data = pd.DataFrame({"z": [0, 1, 2] * 2, "d": [10, 40, 10, 10, 10, 10], "t": 100})
+    data["plant"] = list("NNNSSS")
+    result = pmr.CohortPoisson.from_formula("d ~ z * plant", data, person_years="t").fit()
+    for plant, ratios in (("N", [1, 4, 1]), ("S", [1, 1, 1])):
+        options = {"at": {"plant": plant}, "breaks": [1, 2]}
+        ax, lines = draw(plots.dose_response, result, "z", **options)
+        assert lines["Dose categories"][:, 1] == pytest.approx(ratios)
+        assert [int(text.get_text()) for text in ax.texts] == [10 * ratio for ratio in ratios]
+    data = pd.DataFrame({"z": [0, 1] * 3, "w": [0, 0, 1, 1, 2, 2], "d": [9, 18, 9, 54, 9, 162]})
+    result = pmr.CohortPoisson.from_formula("d ~ z * w", data, person_years=np.ones(6)).fit()
+    points = draw(plots.dose_response, result, "z", at={"w": 0.5})[1]["Dose categories"]
+    assert points[:, 1] == pytest.approx([1, 2 * 3**0.5])
+
+
+def test_the_histogram_is_of_the_exposed_and_a_runaway_has_no_curve():
+    found = pmr.exposure_response("cause ~ 1", NICKEL, "exposure", breaks=[0, 4], **CAUSES)
+    assert draw(plots.dose_response, found)[0].patches[-1].get_data().values[0] == 0
+    with pytest.warns(UserWarning):
+        result = nickel(data=NICKEL.query("cause != 'lung' or exposure == 0")).fit()
+    ax, lines = draw(plots.dose_response, result, "exposure")
+    assert "Fitted" not in lines and "no finite estimate" in ax.get_title("right")
+    assert ax.get_ylim()[0] > 1e-3
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("rcs(total_dose, [1.0, 4.0, 9.0])[1]", "term 2 of the spline in total dose"),
+        ("C(job, Treatment('a:b'))[T.yard]:np.log1p(x)", "job = yard \xd7 ln(1 + x)"),
+        ("pd.cut(age, [0, 60, 99])[T.Interval(60, 99, closed='right')]", "age = 60 to 99"),
+        ("Q('Ni dust')", "Ni dust"),
+    ],
+)
+def test_terms_in_words(name, text):
+    assert words(name) == text
 
 
 def test_the_lag_profile_and_plain_labels():

@@ -31,6 +31,7 @@ class Counts(NamedTuple):
 
     columns: dict[str, Array]
     sizes: Array
+    timed: bool = False
 
     @classmethod
     def of(cls, design: Design) -> Counts:
@@ -43,9 +44,15 @@ class Counts(NamedTuple):
         if isinstance(info, PoissonInfo):
             columns = {"cases": sample.cases, "controls": np.full(len(sample.cases), np.nan)}
             # A category whose deaths have no time is at their dose.
-            return cls(columns | {info.unit: sample.sizes}, sample.sizes + TINY * sample.cases)
+            return cls(
+                columns | {info.unit: sample.sizes}, sample.sizes + TINY * sample.cases, True
+            )
         counts = {"cases": sample.cases, "controls": sample.controls}
         return cls({name: own * sample.repeats for name, own in counts.items()}, sample.sizes)
+
+    def take(self, rows: Array) -> Counts:
+        columns = {name: values[rows] for name, values in self.columns.items()}
+        return Counts(columns, self.sizes[rows], self.timed)
 
 
 def quantiles(values: Array, counts: Array, shares: list[float]) -> Array:
@@ -85,11 +92,11 @@ def default_edges(doses: Array, cases: Array, unexposed: float = 0.0) -> tuple[A
     return np.concatenate([[min(doses.min(), unexposed), above], cuts]), notes
 
 
-def labels(edges: Array) -> list[str]:
+def labels(edges: Array, least: int = 10) -> list[str]:
     """Name the categories, with as many digits as tell their edges apart."""
     texts = next(
         found
-        for digits in range(4, 18)
+        for digits in range(least, 18)
         if len(set(found := [f"{edge:.{digits}g}" for edge in edges])) == len(edges)
     )
     apart = len(edges) > 1 and edges[0] == 0 and edges[1] <= TINY
@@ -101,16 +108,15 @@ def labels(edges: Array) -> list[str]:
 
 
 def category_table(
-    design: Design, problem: Problem, doses: Array, edges: Array, alpha: float, profile: bool
+    counts: Counts, problem: Problem, doses: Array, edges: Array, alpha: float, profile: bool
 ) -> pd.DataFrame:
     """Add a term for each category to a problem in which the dose has no effect."""
-    group, (columns, sizes) = np.searchsorted(lowered(edges), doses, "right") - 1, Counts.of(design)
+    group, (columns, sizes, timed) = np.searchsorted(lowered(edges), doses, "right") - 1, counts
 
     def totals(values: Array) -> Array:
         return np.bincount(group, values, len(edges))
 
     table = pd.DataFrame({name: totals(values) for name, values in columns.items()})
-    timed = isinstance(design.info, PoissonInfo)
     table = table.astype({"cases": int, "controls": float if timed else int})
     table["controls"] = np.nan if timed else table["controls"]
     table["dose"] = totals(sizes * doses) / np.where(totals(sizes) > 0, totals(sizes), np.nan)
@@ -127,7 +133,15 @@ def category_table(
             status[own], logs[own] = state, figures
     with np.errstate(over="ignore"):
         table[["estimate", "lower", "upper"]] = np.exp(logs)
-    return table.assign(status=status).set_axis(pd.Index(labels(edges), name="category"))
+    return table.assign(status=status)
+
+
+def among(problem: Problem, rows: Array) -> Problem | None:
+    """Keep some rows, and fix the columns that these cannot estimate; None if they have no case."""
+    if not problem.likelihood.cases[rows].any():
+        return None
+    part = problem.on(rows, problem.likelihood.take(rows))
+    return estimable(part)[0] if part.likelihood.informative() else None
 
 
 def estimable(problem: Problem) -> tuple[Problem, set[int]]:

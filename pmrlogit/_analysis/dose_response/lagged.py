@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import cloudpickle
 import pandas as pd
 
 from ..._history.history import ExposureHistory
@@ -37,6 +38,10 @@ class LaggedModel:
         found = {name: known[name] for name in words if name in known}
         return {name: v for name, v in found.items() if callable(v) or name not in data.columns}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Plain pickle refuses the modules and the local functions among the variables.
+        return _restore, (cloudpickle.dumps(vars(self)),)
+
     @property
     def is_cox(self) -> bool:
         return issubclass(self.model, CohortCox)
@@ -55,3 +60,7 @@ class LaggedModel:
         build = partial(self.model.from_formula, formula or self.formula, data, **options)
         # A formula's names are looked up in the code that builds the model.
         return eval("_build()", dict(self.variables), {"_build": build}).fit()
+
+
+def _restore(content: bytes) -> LaggedModel:
+    return LaggedModel(**cloudpickle.loads(content))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from functools import partial
 from typing import Any
 
@@ -20,7 +21,7 @@ from ..._models.logit import ProportionateMortalityLogit
 from ..._models.poisson import CohortPoisson
 from ..._util.inputs import as_frame, vector
 from ..._util.messages import listing, progress, show, strict_methods, warn
-from ..._util.report import Report, percent
+from ..._util.report import Table, percent
 from ..._util.result_table import ResultTable, tabulate
 from ...exceptions import SpecificationWarning, UnavailableError
 from ..attempts import Analysis, attempt, pass_on
@@ -29,6 +30,7 @@ from .lagged import LaggedModel
 from .terms import check_model, state_of, without_dose
 from .windows import fit_windows
 
+_MUTABLE = (list, dict, set, np.ndarray, pd.Series, pd.DataFrame)
 _UNEXPOSED = "nobody exposed"
 
 
@@ -111,7 +113,11 @@ def scan_lags(
         raise ValueError("lags is empty. Give the years to try, as in range(0, 21).")
     index = pd.Index(years.astype(int) if (years % 1 == 0).all() else years, name="lag")
     _check_input(model, data, history, dose, options)
+    # What the user changes later must not reach windows(), nor an old dose reach exposures=.
+    options = {name: copy.copy(v) if isinstance(v, _MUTABLE) else v for name, v in options.items()}
+    data = data.drop(columns=[dose], errors="ignore")
     variables = LaggedModel.named(formula, data, options)
+    variables.pop(dose, None)
     lagged = LaggedModel(model, formula, data, history, dose, options, variables)
     tasks = [partial(lagged.fit, {dose: lagged.dose_in(lag=lag)}) for lag in years]
     with progress("Lags", " lags", total=len(tasks)) as bar:
@@ -150,6 +156,11 @@ def _check_first(fit: Fit, dose: Any) -> None:
             f"The model does not read {show(dose)}, so the lag changes nothing. Put it in the "
             "formula or in risk=, or name the column with dose=."
         )
+    if dose in (spec.strata or ()):
+        raise ValueError(
+            f"strata= names {show(dose)}, so the strata would differ from lag to lag, and the "
+            "likelihoods could not be compared. Stratify on something else."
+        )
     if isinstance(fit.info, PoissonInfo) and fit.info.unit == "person_years":
         longest = fit.design.sample.sizes.max()
         if longest > 5.001:
@@ -168,7 +179,7 @@ def _comparable(found: Analysis, first: Fit) -> Analysis:
 
 
 @strict_methods
-class LagScan:
+class LagScan(ResultTable):
     """Fits at several lags, as returned by `scan_lags`.
 
     Attributes
@@ -211,7 +222,7 @@ class LagScan:
     ) -> None:
         self._lagged, self._alpha = lagged, alpha
         self.fits = {lag: each.fit for lag, each in found.items() if each.error is None}
-        first: Fit = next(iter(self.fits.values()))._fit
+        first = self._first = next(iter(self.fits.values()))._fit
         self._null = without_dose(first, lagged.dose)
         self._llnull = (
             np.nan if self._null is None else max_loglike(first.design.problem(self._null))
@@ -220,8 +231,7 @@ class LagScan:
         llf, status = (pd.Series([line[at] for line in lines], list(found)) for at in (0, 1))
         estimates = pd.DataFrame([line[2] for line in lines], list(found))
         parts = {"llf": llf, "statistic": (2 * (llf - self._llnull)).clip(lower=0)}
-        self.table = pd.concat([pd.DataFrame(parts), estimates, status.rename("status")], axis=1)
-        self.table.index.name = "lag"
+        table = pd.concat([pd.DataFrame(parts), estimates, status.rename("status")], axis=1)
         if llf.isna().all():
             raise ValueError("The fit converged at no lag. Simplify the model.")
         within = llf >= llf.max() - cutoff**2 / 2
@@ -231,13 +241,18 @@ class LagScan:
         for problem in failed:
             warn(problem, SpecificationWarning)
         said = pass_on({f"lag {lag:g}": each for lag, each in found.items()})
-        self.notes = [*failed, *said, *self._meaning(within, first)]
+        notes = [*failed, *said, *self._meaning(within, first)]
+        super().__init__(f"Lags of {lagged.dose}", table.rename_axis("lag"), notes)
 
     def _line(self, lag: float, found: Analysis, first: Fit) -> tuple[float, str, dict[str, float]]:
         if found.error is None:
             fit: Fit = found.fit._fit
             estimates = zip(fit.info.names, shown_estimates(fit.states, fit.params), strict=True)
-            return fit.llf if fit.stationary else np.nan, state_of(fit), dict(estimates)
+            return (
+                fit.llf if fit.stationary else np.nan,
+                state_of(fit, self._lagged.dose),
+                dict(estimates),
+            )
         doses = attempt(partial(self._lagged.dose_in(lag=lag), first.design.frame())).fit
         if doses is not None and not doses.any() and self._null is not None:
             return self._llnull, _UNEXPOSED, {}
@@ -347,71 +362,13 @@ class LagScan:
         [0, 10)         74     0.021 -0.018  0.059
         10+            195     0.046  0.035  0.057
         """
-        return fit_windows(self._lagged, next(iter(self.fits.values()))._fit, breaks, self._alpha)
+        return fit_windows(self._lagged, self._first, breaks, self._alpha)
 
-    def to_frame(self) -> pd.DataFrame:
-        """Return the table, with the notes in ``attrs``.
-
-        Returns
-        -------
-        DataFrame
-
-        Examples
-        --------
-        >>> import pmrlogit as pmr
-        >>> rates = pmr.datasets.load_england_wales_rates().extend()
-        >>> workers, history = pmr.cohort.simulate_workers(2000, rng=1)  # Made-up workers.
-        >>> cohort = pmr.cohort.simulate(
-        ...     workers, rates, case="lung", end_year=1990, rng=2,
-        ...     risk=lambda rows: 1.05 ** history.cumulative(rows, lag=10),
-        ... )
-        >>> scan = pmr.scan_lags(
-        ...     "cause ~ dose", cohort, history, [0, 10, 20, 30],
-        ...     case="lung", control="other", rates=rates,
-        ... )
-        >>> list(scan.to_frame().columns)
-        ['llf', 'statistic', 'Intercept', 'dose', 'status']
-        """
-        frame = self.table.copy()
-        frame.attrs["notes"] = list(self.notes)
-        return frame
-
-    def summary(self) -> Report:
-        """Lay out the likelihood and the dose's estimates at each lag.
-
-        Returns
-        -------
-        Summary
-            With ``as_text``, ``as_html``, ``as_latex``, ``as_markdown`` and ``as_csv``.
-
-        Examples
-        --------
-        >>> import pmrlogit as pmr
-        >>> rates = pmr.datasets.load_england_wales_rates().extend()
-        >>> workers, history = pmr.cohort.simulate_workers(2000, rng=1)  # Made-up workers.
-        >>> cohort = pmr.cohort.simulate(
-        ...     workers, rates, case="lung", end_year=1990, rng=2,
-        ...     risk=lambda rows: 1.05 ** history.cumulative(rows, lag=10),
-        ... )
-        >>> scan = pmr.scan_lags(
-        ...     "cause ~ dose", cohort, history, [0, 10, 20, 30],
-        ...     case="lung", control="other", rates=rates,
-        ... )
-        >>> print(scan.summary())
-        Lags of dose
-        ...
-        """
-        first: Fit = next(iter(self.fits.values()))._fit
-        others: Any = [] if self._null is None else np.array(first.info.names)[np.isnan(self._null)]
-        shown = ~self.table.columns.isin(others)
+    def _tables(self, frame: pd.DataFrame) -> list[Table]:
+        """Show only the dose's own estimates."""
+        info = self._first.info
+        others: Any = [] if self._null is None else np.array(info.names)[np.isnan(self._null)]
+        shown = ~frame.columns.isin(others)
         shown[[0, 1, -1]] = True
-        table = self.table.loc[:, shown].replace(r"(?s)^failed:.*", "failed", regex=True)
-        return Report(
-            f"Lags of {self._lagged.dose}", [tabulate(table, first.info.title)], self.notes
-        )
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
+        table = frame.loc[:, shown].replace(r"(?s)^failed:.*", "failed", regex=True)
+        return [tabulate(table, info.title)]

@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from ..._util.arrays import Array
-from ..._util.report import Report, Table, number, p_value
-from ..._util.result_table import tabulate
+from ..._util.report import Table, number, p_value
+from ..._util.result_table import ResultTable, tabulate
 
 
-def tests_table(tests: dict[str, Any], title: str) -> Table:
+def _tests_table(tests: dict[str, Any], title: str) -> Table:
     """Lay out some likelihood-ratio tests."""
     lines = [
         [name, number(test["statistic"], 2), f"{test['df']:.0f}", p_value(test["pvalue"])]
@@ -20,8 +20,10 @@ def tests_table(tests: dict[str, Any], title: str) -> Table:
     return Table(lines, ["", "LR", "df", "p"], title)
 
 
-class ExposureResponse:
+class ExposureResponse(ResultTable):
     """Categories, trend and shapes, as returned by `exposure_response`.
+
+    ``summary()`` lays them all out, and ``to_frame()`` gives the categories.
 
     Attributes
     ----------
@@ -67,51 +69,13 @@ class ExposureResponse:
         fits: dict[str, Any],
         notes: list[str],
     ) -> None:
+        super().__init__(f"Exposure and response: {dose}", categories, notes)
         self._dose, self.breaks, self._alpha, self.categories = dose, breaks, alpha, categories
         self.trend, self.trend_exposed, self.shapes = trend, trend_exposed, shapes
-        self.curvature, self.fits, self.notes = curvature, fits, notes
+        self.curvature, self.fits = curvature, fits
 
-    def to_frame(self) -> pd.DataFrame:
-        """Return the categories, with the notes in ``attrs``.
-
-        Returns
-        -------
-        DataFrame
-
-        Examples
-        --------
-        >>> import pmrlogit as pmr
-        >>> found = pmr.exposure_response(
-        ...     "cause ~ 1", pmr.datasets.load_nickel(), "exposure", case="lung", control="other"
-        ... )
-        >>> found.to_frame()["cases"].tolist()
-        [42, 23, 24, 24, 24]
-        """
-        frame = self.categories.copy()
-        frame.attrs["notes"] = list(self.notes)
-        return frame
-
-    def summary(self) -> Report:
-        """Lay out the categories, the tests and the shapes.
-
-        Returns
-        -------
-        Summary
-            With ``as_text``, ``as_html``, ``as_latex``, ``as_markdown`` and ``as_csv``.
-
-        Examples
-        --------
-        >>> import pmrlogit as pmr
-        >>> found = pmr.exposure_response(
-        ...     "cause ~ 1", pmr.datasets.load_nickel(), "exposure", case="lung", control="other"
-        ... )
-        >>> print(found.summary())
-        Exposure and response: exposure
-        ...
-        Shapes
-        ...
-        """
-        table = self.categories.dropna(axis=1, how="all").rename(columns={"estimate": "RR"})
+    def _tables(self, frame: pd.DataFrame) -> list[Table]:
+        table = frame.dropna(axis=1, how="all").rename(columns={"estimate": "RR"})
         tests = {"Trend": self.trend, "Trend among the exposed": self.trend_exposed}
         tests |= {
             f"Curvature: {name} against {test['against']}": test
@@ -129,15 +93,9 @@ class ExposureResponse:
             for name, llf, df, aic, _, p, state in self.shapes.itertuples()
         ]
         header = ["", "log-likelihood", "df", "AIC", "p of no effect", "status"]
-        tables = [
-            tabulate(table, self.fits["log-linear"]._fit.info.title),
-            tests_table(tests, "Tests"),
+        model = self.fits["log-linear"]._fit.info.title
+        return [
+            tabulate(table, model),
+            _tests_table(tests, "Tests"),
+            Table(shapes, header, "Shapes"),
         ]
-        title = f"Exposure and response: {self._dose}"
-        return Report(title, [*tables, Table(shapes, header, "Shapes")], self.notes)
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()

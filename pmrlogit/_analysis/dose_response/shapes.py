@@ -25,7 +25,16 @@ from ..._util.report import percent
 from ...exceptions import SpecificationWarning
 from ..attempts import Analysis, attempt, pass_on
 from . import categories
-from .categories import FEW_CASES, Counts, category_table, default_edges, estimable, quantiles
+from .categories import (
+    FEW_CASES,
+    Counts,
+    among,
+    category_table,
+    default_edges,
+    estimable,
+    labels,
+    quantiles,
+)
 from .report import ExposureResponse
 from .terms import as_risks, check_model, doses_of, lr_test, state_of
 
@@ -129,7 +138,8 @@ def exposure_response(
         raise fits["log-linear"].error
     fit: Fit = fits["log-linear"].fit._fit
     doses, at = _read_doses(fit, dose, edges)
-    cases, notes = Counts.of(fit.design).columns["cases"], list[str]()
+    counts, notes = Counts.of(fit.design), list[str]()
+    cases = counts.columns["cases"]
     if edges is None:
         edges, notes = default_edges(doses, cases)
     knots = _knots(doses, cases) if knots is None else increasing(knots, "knots")
@@ -142,12 +152,15 @@ def exposure_response(
     for name, shape in progress("Shapes", " shapes", shapes.items()):
         fits[name] = attempt(partial(fit_shape, *shape))
     none = fit.whole_problem.fixing(at, 0.0)
-    table = category_table(fit.design, none, doses, edges, alpha, method == "profile")
+    table = category_table(counts, none, doses, edges, alpha, method == "profile")
+    table.index = pd.Index(labels(edges, 4 if breaks is None else 10), name="category")
     null = max_loglike(fit.problem.fixing(at, 0.0))
-    compared = _compare(fits, null, fit.k_free - 1)
+    compared = _compare(fits, dose, null, fit.k_free - 1)
     exposed = _trend_among(fit, at, np.flatnonzero(doses > 0))
     problems = _problems(table, fits)
-    notes += ["The exposed alone show no contrast in dose."] * bool(np.isnan(exposed["statistic"]))
+    notes += ["The exposed alone have too few cases or doses for a trend."] * bool(
+        np.isnan(exposed["statistic"])
+    )
     if 0 < (few := table["cases"][table["status"] == categories.REFERENCE].item()) < FEW_CASES:
         notes.append(
             f"The reference has only {count(few, 'case')}, so every category's relative risk is "
@@ -185,13 +198,18 @@ def _read_doses(fit: Fit, dose: Any, edges: Array | None) -> tuple[Array, int]:
     spec = fit.design.spec
     if dose in [*spec.offset_columns(), *(name for r in spec.risks for name in r._columns)]:
         raise ValueError(
-            f"risk= or offset= reads {show(dose)}. Leave it out: each shape adds the dose itself."
+            f"A risk or an offset reads {show(dose)}. Leave it out: each shape adds the dose itself."
+        )
+    if not fit.info.constant and fit.problem.likelihood.thresholds() is None:
+        raise ValueError(
+            "The formula has no intercept, so the first category would be no reference. Keep the "
+            "intercept; for each category's own SMR, use cohort.smr(by=)."
         )
     names = spec.formula.involving([dose]).names
     if any(formula.categories(dose) for formula in spec.formulas()):
         raise ValueError(
-            f"Column {show(dose)} holds categories or text, and a dose must be numbers. Convert "
-            "it, or give each category a score."
+            f"Column {show(dose)} holds categories or text, or True and False, and a dose must "
+            "be numbers. Convert it, or give each category a score."
         )
     doses, least = doses_of(fit, dose), 0.0 if edges is None else max(edges[0], 0.0)
     if (low := doses < least * (1 - 1e-12)).any():
@@ -213,7 +231,7 @@ def _knots(doses: Array, cases: Array) -> Array:
     return found
 
 
-def _compare(fits: dict[str, Analysis], null: float, k_null: int) -> pd.DataFrame:
+def _compare(fits: dict[str, Analysis], dose: Any, null: float, k_null: int) -> pd.DataFrame:
     found: dict[str, dict[str, Any]] = {}
     for name, analysis in fits.items():
         if analysis.error is not None:
@@ -222,7 +240,13 @@ def _compare(fits: dict[str, Analysis], null: float, k_null: int) -> pd.DataFram
         fit: Fit = analysis.fit._fit
         llf, df = fit.llf if fit.stationary else np.nan, fit.k_free + fit.info.k_profiled
         test = lr_test(llf, null, fit.k_free - k_null).drop("df")
-        found[name] = {"llf": llf, "df": df, "aic": 2 * (df - llf), **test, "status": state_of(fit)}
+        found[name] = {
+            "llf": llf,
+            "df": df,
+            "aic": 2 * (df - llf),
+            **test,
+            "status": state_of(fit, dose),
+        }
     columns = ["llf", "df", "aic", "statistic", "pvalue", "status"]
     return pd.DataFrame(list(found.values()), pd.Index(list(found), name="shape"), columns)
 
@@ -238,13 +262,9 @@ def _curvature(shapes: pd.DataFrame) -> pd.DataFrame:
 
 def _trend_among(fit: Fit, at: int, some: Array) -> pd.Series:
     """Test the trend in some rows, without the terms that these cannot estimate."""
-    whole = fit.whole_problem
-    if whole.likelihood.cases[some].any():
-        part = whole.on(some, whole.likelihood.take(some))
-        if part.likelihood.informative():
-            none = estimable(part.fixing(at, 0.0))[0]
-            if not estimable(sloped := none.fixing(at, np.nan))[1]:
-                return lr_test(max_loglike(sloped), max_loglike(none), 1)
+    none = among(fit.whole_problem.fixing(at, 0.0), some)
+    if none is not None and not estimable(sloped := none.fixing(at, np.nan))[1]:
+        return lr_test(max_loglike(sloped), max_loglike(none), 1)
     return lr_test(np.nan, np.nan, 1)
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..._inference.fit import Fit
 from ..._inference.null_model import chi_square
+from ..._likelihood.diagnosis import ESTIMATED
 from ..._likelihood.predictor import Role
 from ..._models.base import Model
 from ..._risk.additive import AdditiveExcess
@@ -33,7 +34,13 @@ def as_risks(given: Any) -> list[Any]:
 def doses_of(fit: Fit, dose: Any) -> Array:
     """Give the dose in each of the predictor's rows."""
     finite_column(fit.design.frame(), dose, "the dose")
-    return finite_column(fit.design.terms_frame([dose]), dose, "the dose")
+    frame = fit.design.terms_frame([dose])
+    doses = finite_column(frame, dose, "the dose")
+    if frame[dose].dtype != np.float32:
+        return doses
+    # In single precision 0.35 is 0.34999999, which would fall below an edge of 0.35.
+    unit = 10.0 ** (np.floor(np.log10(np.abs(doses) + (doses == 0))) - 6)
+    return np.asarray(np.round(doses / unit) * unit)
 
 
 def without_dose(fit: Fit, dose: Any) -> Array | None:
@@ -65,8 +72,14 @@ def lr_test(larger: float, smaller: float, df: int) -> pd.Series:
     return pd.Series({"statistic": statistic, "df": df, "pvalue": pvalue})
 
 
-def state_of(fit: Fit) -> str:
-    """Say in a word how a fit ended."""
-    return next(
-        (state for state, odd in zip(fit.states, fit.irregular, strict=True) if odd), "estimated"
-    )
+def state_of(fit: Fit, dose: Any) -> str:
+    """Say in a word what became of the dose's own parameters."""
+    spec = fit.design.spec
+    own = fit.positions(spec.formula.involving([dose]).names)
+    own += [
+        at
+        for risk, _, place in spec.placed_risks()
+        if dose in risk._columns
+        for at in range(place.start, place.stop)
+    ]
+    return next((fit.states[at] for at in own if fit.irregular[at]), ESTIMATED)

@@ -31,6 +31,8 @@ def fit_windows(lagged: LaggedModel, fit: Fit, breaks: Any, alpha: float) -> Res
     dose, (term, risk) = lagged.dose, _find_term(lagged, fit)
     frame, spans = fit.design.frame(), list(pairwise([*edges, np.inf]))
     names = [f"{dose}_{a:g}_{'up' if np.isinf(b) else f'to_{b:g}'}" for a, b in spans]
+    while not set(names).isdisjoint([*frame.columns, *lagged.variables]):
+        names = [f"{name}_" for name in names]
     functions = {n: lagged.dose_in(window=span) for n, span in zip(names, spans, strict=True)}
     cases = fit.design.sample.cases * fit.design.sample.repeats
     at_exit = {name: attempt(partial(own, frame)).fit > 0 for name, own in functions.items()}
