@@ -87,9 +87,9 @@ class Exposures:
         found, known = attempt(self.at, worker, ages, columns), self.frame[name].take(worker)
         return found is not None and bool(agree(found[name], known, len(worker)).all())
 
-    def check(self, names: list[Any]) -> None:
+    def check(self, names: list[Any], ages: Array) -> None:
         """Refuse a function that mixes rows, and question one that ignores age."""
-        everyone, ages = np.arange(len(self.frame)), self.frame[self.age].to_numpy(float)
+        everyone = np.arange(len(self.frame))
         for name in names:
             if not all(self._same(name, some, ages[some]) for some in _probes(everyone)):
                 raise ValueError(
@@ -104,6 +104,23 @@ class Exposures:
                     f"history.cumulative(rows, age={show(self.age)}) does.",
                     SpecificationWarning,
                 )
+
+    def check_never_known(self, name: Any, absent: Array, enter: Array, leave: Array) -> None:
+        """Refuse to leave out, for an exposure that is missing at exit, time when it is known."""
+        if not len(absent):
+            return
+        shares = np.linspace(1e-6, 1, 20, endpoint=False)
+        ages = enter[absent, None] + shares * (leave - enter)[absent, None]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            found = self.at(absent.repeat(len(shares)), ages.ravel())[name]
+        if (known := found.notna().to_numpy().reshape(ages.shape).any(axis=1)).any():
+            where = rows(self.frame.index, np.isin(np.arange(len(self.frame)), absent[known]))
+            raise ValueError(
+                f"exposures[{show(name)}] is missing at exit, but not earlier, in {where}. Leaving "
+                "these workers out would bias the fit. End their follow-up, alive, where the "
+                "exposure stops being known."
+            )
 
     def needed(self, worker: Array, ages: Array) -> list[Any]:
         """Name the columns that the functions read: copying the others is most of the cost."""

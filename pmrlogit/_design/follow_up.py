@@ -14,11 +14,12 @@ from .._likelihood.cox import TIES, Cox
 from .._likelihood.risk_sets import RiskSets
 from .._rates.deaths import died_of
 from .._util.arrays import Array
-from .._util.follow_up import read_follow_up, with_exposures
+from .._util.follow_up import OLDEST, read_follow_up
 from .._util.inputs import as_list, column, numbers
 from .._util.messages import check_choice, count, listing, rows, show, warn
 from .._util.rounding import ranks
 from .._util.workers import check_repeats, worker_numbers
+from ..exceptions import SpecificationWarning
 from . import matching
 from .assemble import Extras, finish
 from .design import Design, Specification
@@ -35,9 +36,11 @@ def cox_design(formula: str, scope: Scope, subset: Any, options: dict[str, Any])
     check_choice(options["ties"], "ties", TIES)
     builder = Builder(formula, scope, subset, options)
     selection, age, year = builder.selection, options["age"], options["year"]
+    if year not in (None, "year"):
+        column(scope.data, year, "the year at exit (year=)")
     enter, leave = _read_ages(builder, options["entry"], age)
     died = _read_cases(builder, options["case"])
-    functions = _add_exposures(builder, options["exposures"], [age, year, options["entry"]])
+    functions = _add_exposures(builder, options, enter, leave)
     builder.drop_incomplete()
     extras = Extras(scope.data, selection, options)
     if moving := [name for name in extras.widths or () if name in (age, year, *functions)]:
@@ -60,18 +63,22 @@ def cox_design(formula: str, scope: Scope, subset: Any, options: dict[str, Any])
     first, last = (np.searchsorted(times, ages, side="right") for ages in (entered, left))
     sets = RiskSets(first, last, len(times))
     frame, ages = builder.frame(), leave[died][heads]
-    varying = _varying(builder.columns(), functions, [age, year])
+    varying = _varying(read := builder.columns(), functions, [age, year])
+    _warn_of_exit_age(frame, [name for name in read if name not in varying], leave, died, age)
     names, episodes = [name for name in varying if name in functions], Episodes.whole(sets)
     if varying:
-        (exposures := Exposures(functions, frame, age, year)).check(names)
+        (exposures := Exposures(functions, frame, age, year)).check(names, leave)
         episodes = split(sets, ages, exposures, names, len(names) < len(varying))
     dated = year in frame and column(frame, year, "year=").dtype.kind in "iuf"
     years = frame[year].to_numpy(float, na_value=np.nan) if dated else np.full(len(died), np.nan)
     check_repeats(frame, died, enter, leave, years)
+    workers = worker_numbers(frame, years - leave, enter, leave)
+    if functions or year in varying:
+        _warn_of_two_births(frame, workers, years - leave, year)
     sample = extras.sample(
         1.0 * died, 1.0 - died, FollowUp, exog=np.empty(0), offset=np.empty(0), ln_rr=None,
         frame=frame, first=sets.first, last=sets.last, ages=ages, ties=options["ties"],
-        workers=worker_numbers(frame, years - leave, enter, leave), years=leave - enter,
+        workers=workers, years=leave - enter,
         changing=[*functions, age, year], varying=varying, episodes=episodes,
     )  # fmt: skip
     try:
@@ -105,6 +112,11 @@ def _read_ages(builder: Builder, entry: Any, age: Any) -> tuple[Array, Array]:
         selection.drop_missing(column(data, name, purpose).isna(), name)
     ages = np.zeros((2, len(data)))
     ages[:, selection.keep] = read_follow_up(selection.take(data[list(purposes)]), entry, age)
+    if (odd := (ages[0] < 0) | ((ages[1] > OLDEST) & (np.median(ages[1]) < OLDEST / 1.5))).any():
+        warn(
+            f"An age is negative or above {OLDEST} in {rows(data.index, odd)}. It is used as it "
+            "is: if it is a code for unknown, set it missing."
+        )
     return ages[0], ages[1]
 
 
@@ -143,18 +155,24 @@ def _read_cases(builder: Builder, case: Any) -> Array:
     return died
 
 
-def _add_exposures(builder: Builder, functions: Any, reserved: list[Any]) -> dict[Any, Any]:
+def _add_exposures(
+    builder: Builder, options: dict[str, Any], enter: Array, leave: Array
+) -> dict[Any, Any]:
     """Put each exposure's value at exit among the data."""
-    if functions is None:
+    if options["exposures"] is None:
         return {}
-    scope, keep = builder.scope, builder.selection.keep
-    at_exit = with_exposures(scope.data[keep].copy(deep=False), functions)
-    if clash := [name for name in functions if name in reserved]:
+    scope, keep, age, year = builder.scope, builder.selection.keep, options["age"], options["year"]
+    exposures = Exposures(options["exposures"], scope.data, age, year)
+    used = np.flatnonzero(keep)
+    at_exit = exposures.at(used, leave[used])
+    if clash := [name for name in exposures.functions if name in (age, year, options["entry"])]:
         raise ValueError(f"exposures= would replace {listing(clash)}. Give it another name.")
     scope.data, places = scope.data.copy(deep=False), np.maximum(np.cumsum(keep) - 1, 0)
-    for name in functions:  # Rows that are left out get any value, so that the type stays.
+    for name in exposures.functions:  # Rows that are left out get any value, to keep the type.
         scope.data[name] = at_exit[name].array.take(places)
-    return dict(functions)
+    for name in set(exposures.functions) & set(builder.columns()):
+        exposures.check_never_known(name, used[at_exit[name].isna().to_numpy()], enter, leave)
+    return dict(exposures.functions)
 
 
 def _ranks(builder: Builder, enter: Array, leave: Array, died: Array) -> tuple[Array, Array]:
@@ -182,6 +200,35 @@ def _varying(read: list[Any], functions: dict[Any, Any], clocks: list[Any]) -> l
                 f"follow-up, and not exposures[{show(name)}]. If they are one, name them alike."
             )
     return [name for name in dict.fromkeys([*functions, *clocks]) if name in read]
+
+
+def _warn_of_exit_age(
+    frame: pd.DataFrame, constant: list[Any], leave: Array, died: Array, age: Any
+) -> None:
+    """Point out a constant column that only restates the age at exit, which is the outcome."""
+    for name in constant if len(np.unique(leave[died])) > 4 else ():
+        if frame[name].dtype.kind in "iuf":
+            values = frame[name].to_numpy(float, na_value=np.nan)
+            with np.errstate(all="ignore"):
+                same = (abs(np.corrcoef(values[k], leave[k])[0, 1]) > 0.999 for k in (died, ...))
+                if all(same):
+                    warn(
+                        f"Column {show(name)} restates the age at exit, but is taken as constant "
+                        f"over follow-up, which biases the fit. For attained age write {show(age)} "
+                        "in the term: that is set to each risk set's.",
+                        SpecificationWarning,
+                    )
+
+
+def _warn_of_two_births(frame: pd.DataFrame, workers: Array, born: Array, year: Any) -> None:
+    if workers.max() + 1 < len(workers):
+        births = pd.Series(born).groupby(workers)
+        if (odd := (births.transform("max") - births.transform("min")).to_numpy() > 1).any():
+            warn(
+                f"In {rows(frame.index, odd)}, one worker's rows give different years of birth, so "
+                f"the year in each risk set is wrong. Column {show(year)} must be the year at the "
+                "end of each row."
+            )
 
 
 def _finish(builder: Builder, extras: Extras, sample: FollowUp, rows: pd.DataFrame) -> Design:

@@ -11,8 +11,8 @@ from .._formula.formula import Scope, evaluate
 from .._likelihood.poisson import Poisson
 from .._saved import register
 from .._util.arrays import Array
-from .._util.inputs import check_finite, check_not_negative, numbers
-from .._util.messages import count, rows, show, warn
+from .._util.inputs import check_finite, check_not_negative, column, numbers
+from .._util.messages import count, rows, warn
 from . import matching
 from .assemble import Extras, finish
 from .design import Design
@@ -61,6 +61,8 @@ def poisson_design(formula: str, scope: Scope, subset: Any, options: dict[str, A
     builder = Builder(formula, scope, subset, options)
     selection = builder.selection
     unit, given = _time_argument(options, builder)
+    for name in [name for name in ("age", "year") if options[name] != name]:
+        column(scope.data, options[name], f"each row's {name} ({name}=)")
     if len(builder.response) != 1:
         raise ValueError("The response must be one count of deaths, as in 'deaths ~ dose'.")
     scope.drop_incomplete(builder.response, selection)
@@ -84,13 +86,15 @@ def poisson_design(formula: str, scope: Scope, subset: Any, options: dict[str, A
     some = (cases > 0) | (years > 0)
     selection.drop(selection.spread(~some), "with no time and no deaths")
     spec, parts = builder.learn(extras)
-    if (named := given if isinstance(given, str) else None) in spec.offset_columns():
+    named, years, offset = given if isinstance(given, str) else None, years[some], parts["offset"]
+    logs = np.log(years[years > 0])
+    if named in spec.offset_columns() or np.ptp(offset[years > 0] - logs) < 1e-3 * np.ptp(logs):
         raise ValueError(
-            f"{show(named)} is both {what} and an offset, so it would count twice. Remove the "
-            "offset: its logarithm is added for you."
+            f"An offset repeats {what}, so the time would count twice. Remove the offset: the "
+            "logarithm of the time is added for you."
         )
     cases = cases[some]
-    sample = extras.sample(cases, np.zeros(len(cases)), PersonTime, time=years[some], **parts)
+    sample = extras.sample(cases, np.zeros(len(cases)), PersonTime, time=years, **parts)
     likelihood = sample.likelihood()
     strata = likelihood.stratum_cases if sample.strata is not None else np.empty(0)
     if not likelihood.cases.any():

@@ -47,8 +47,8 @@ def check_varies_within(
     if level.any():
         raise ValueError(
             f"{listing(np.array(names)[level], 20)} is constant within every {likelihood.group}, "
-            "so a matched fit cannot estimate its effect. Remove it from the model (matching "
-            "already adjusts for it), or match less finely."
+            "so its effect cannot be estimated. Remove it from the model, which already adjusts "
+            "for it, or make any strata less fine."
         )
 
 

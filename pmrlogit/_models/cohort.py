@@ -20,6 +20,28 @@ class CohortModel(Model[ProportionateMortalityResults]):
     def _wrap(self, fit: Fit) -> ProportionateMortalityResults:
         return ProportionateMortalityResults(self, fit)
 
+    def hessian_factor(self, params: Any, scale: None = None, observed: bool = True) -> NoReturn:
+        """Refuse: with strata or risk sets the Hessian has no factor for each row.
+
+        Parameters
+        ----------
+        params, scale, observed
+
+        Raises
+        ------
+        UnavailableError
+            Always.
+
+        Examples
+        --------
+        >>> import pmrlogit as pmr
+        >>> model = pmr.CohortCox.from_formula("cause ~ 1", pmr.datasets.load_nickel(), case="lung")
+        >>> model.hessian_factor([])
+        Traceback (most recent call last):
+        pmrlogit.exceptions.UnavailableError: A cohort model has no such factor. Use hessian().
+        """
+        raise UnavailableError("A cohort model has no such factor. Use hessian().")
+
     def _get_init_kwds(self) -> NoReturn:
         raise UnavailableError(
             "statsmodels would build this model again from arrays, and lose the time at risk. "

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
-from scipy import stats
+from scipy import sparse, stats
+from scipy.sparse.csgraph import connected_components
 
 from .arrays import Array
 from .messages import listing, rows, show, warn
@@ -208,19 +209,28 @@ def id_column(data: pd.DataFrame, id: Any = "id") -> pd.Series | None:
 def worker_numbers(data: pd.DataFrame, born: Array, enter: Array, leave: Array) -> Array:
     """Number the workers from 0. Rows with one id and one date of birth are one worker's.
 
-    Where that date is missing, they are so unless their follow-up overlaps.
+    So are those that follow on from each other, if most do, and those with no date of birth that
+    do not overlap.
     """
     ids = id_column(data)
     if ids is None or pd.Index(ids).is_unique:
         return np.arange(len(data))
     numbers = number_workers(ids)[0]
     numbers = np.where(numbers < 0, -1 - np.arange(len(ids)), numbers)
-    order = np.lexsort((enter, born, numbers))
-    one, two = order[:-1], order[1:]
+
+    def neighbours(*keys: Array) -> Array:
+        order = np.lexsort((*keys, numbers))
+        return np.array([order[:-1], order[1:]])[:, np.diff(numbers[order]) == 0]
+
+    one, two = alike = neighbours(enter, born)
     gaps = born[two] - born[one]
-    apart = np.where(np.isnan(gaps), leave[one] - enter[two], gaps) > _SAME_DATE
-    new = np.append(True, (numbers[one] != numbers[two]) | apart)
-    return np.asarray(pd.factorize(np.cumsum(new)[np.argsort(order)])[0])
+    links = [alike[:, np.where(np.isnan(gaps), leave[one] - enter[two], gaps) <= _SAME_DATE]]
+    one, two = successive = neighbours(enter)
+    if 2 * (joined := np.abs(leave[one] - enter[two]) <= _SAME_DATE).sum() > len(joined):
+        links.append(successive[:, joined])
+    one, two = np.hstack(links)
+    graph = sparse.coo_matrix((np.ones(len(one)), (one, two)), (len(ids),) * 2)
+    return np.asarray(pd.factorize(connected_components(graph, False)[1])[0])
 
 
 def _repeated_ids(workers: Array, dead: Array, enter: Array, leave: Array, years: Array) -> Array:

@@ -172,6 +172,12 @@ def person_years(
     for name in names:
         of_deaths = table[f"{name} at death"] / table["deaths"]
         table[name] = (table[name] / table["person_years"]).fillna(of_deaths)
+    if history is not None:
+        # The moment that a dose takes to pass a tiny edge must not make the unexposed exposed.
+        lowest = table.index.to_numpy() % shape[-1] == 0
+        table.loc[lowest & (table["mean_dose"] < 1e-6 * table["mean_dose"].mean()), "mean_dose"] = (
+            0.0
+        )
     return _label(table, labels, scales, shape, list(counted))
 
 

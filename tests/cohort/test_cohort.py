@@ -260,3 +260,10 @@ def test_a_cells_means_are_weighted_by_time_or_are_those_of_its_deaths():
     expected = [[12, (450 + 94) / 12, (19450 + 3934) / 12, 75 / 12], [0, 50, 1950, 10]]
     found = table[["person_years", "mean_age", "mean_year", "mean_dose"]]
     assert found.to_numpy() == pytest.approx(np.array(expected))
+
+
+def test_the_unexposed_have_a_mean_dose_of_exactly_0():
+    workers, history = pmr.cohort.simulate_workers(200, rng=1)
+    people = workers.assign(age=80, year=workers["birth_year"] + 80, cause="lung")
+    table = pmr.cohort.person_years(people, history=history, dose_breaks=[0, 1e-9, 5], lag=20)
+    assert ((table["mean_dose"] == 0) == (table["dose_band"].cat.codes == 0)).all()

@@ -135,6 +135,19 @@ def test_several_rows_a_worker_are_one_worker():
     fractions = [fit.attributable_fraction({"dose": 0}) for fit in (whole, cut)]
     assert fractions[1].se == pytest.approx(fractions[0].se)
     assert "679 in 1,358 rows" in cut.summary().as_text()
+    rounded = cox(data=pieces.assign(year=np.floor(pieces["year"]))).fit(cov_type="HC1")
+    assert rounded.bse.tolist() == pytest.approx(whole.bse.tolist())
+    with pytest.warns(ValueWarning, match="different years of birth"):
+        cox(data=pieces.assign(year=pieces.groupby("id")["year"].transform("max")))
+
+
+def test_single_precision_and_exposures_that_are_never_known():
+    since = {"dose": lambda rows: rows["exposure"] * (rows["age"] - rows["age_first"]) / 30}
+    men = NICKEL.assign(exposure=NICKEL["exposure"].mask(NICKEL.index < 9))
+    single = men.astype(dict.fromkeys(["age", "exposure", "age_first"], "float32"))
+    fits = [cox("cause ~ dose", d, exposures=since, strata=None).fit() for d in (single, men[9:])]
+    assert fits[0].dropped == {"missing dose": 9}
+    assert fits[0].params["dose"] == pytest.approx(fits[1].params["dose"], 1e-3)
 
 
 def test_a_fit_in_blocks_is_the_same(monkeypatch):
@@ -234,6 +247,9 @@ def test_attribution_and_saving():
         ({"formula": "cause ~ dose + age"}, "'age' is constant within every risk set"),
         ({"formula": "cause ~ I(dose - dose.mean())"}, "depends on which other rows"),
         ({"strata": {"year": 10}}, "changes during follow-up"),
+        ({"year": "Year"}, "Did you mean 'year'"),
+        ({"exposures": {"dose": lambda rows: rows.age.where(rows.year < 1970)}}, "not earlier"),
+        ({"exposures": {"dose": lambda rows: rows["dust"]}}, "asked for 'dust'"),
         ({"entry": "hired"}, "no column 'hired'"),
         ({"data": MEN.assign(age_entry=60)}, "Exit is before entry"),
         ({"strata": "id"}, "Nobody else is at risk"),
@@ -250,6 +266,10 @@ def test_bad_input(options, message):
 def test_doubtful_input_is_pointed_out():
     with pytest.warns(SpecificationWarning, match="same at every age"):
         cox(exposures={"dose": lambda rows: rows["exposure"]})
+    with pytest.warns(SpecificationWarning, match="'exit' restates the age at exit"):
+        cox("cause ~ dose + dose:exit")
+    with pytest.warns(ValueWarning, match=r"negative or above 150 in 1 row \(0\)"):
+        cox(data=MEN.assign(age_entry=MEN["age_entry"].mask(MEN.index == 0, -9)))
     with pytest.warns(ValueWarning, match="taken as constant"):
         cox("cause ~ exposure", exposures={"Exposure": DOSES["dose"]})
     with pytest.warns(ValueWarning, match=r"1 row \(1\) die at the age at which they enter"):

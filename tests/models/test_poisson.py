@@ -66,7 +66,8 @@ def test_the_published_cohorts(name):
     assert as_in_r(result.params).to_dict() == pytest.approx(expected["estimate"], 1e-6)
     errors = expected.get("se") or expected["se_observed"]
     assert as_in_r(result.bse).to_dict() == pytest.approx(errors, 1e-6)
-    limits = as_in_r(result.conf_int(method="profile"))
+    profiled = result.params.index[as_in_r(result.params).index.isin(expected["profile95"])]
+    limits = as_in_r(result.conf_int(cols=list(profiled), method="profile"))
     for term, ends in expected["profile95"].items():
         assert limits.loc[term].tolist() == pytest.approx(ends, rel=1e-6, abs=1e-8)
     assert [result.llf, result.deviance] == pytest.approx(
@@ -163,7 +164,7 @@ def test_derivatives_with_strata():
     at = np.array([0.1, 0.2, -0.3])
     assert model.score_obs(at) == pytest.approx(differences(model.loglikeobs, at).T, abs=1e-8)
     assert model.hessian(at) == pytest.approx(differences(model.score, at), 1e-6)
-    result = model.fit()
+    result = model.fit(fixed={model.exog_names[-1]: -0.3})
     for remove in (False, True):
         result.save(file := io.BytesIO(), remove_data=remove)
         assert pmr.load(io.BytesIO(file.getvalue())).summary().as_text() == str(result.summary())
@@ -209,6 +210,8 @@ def test_a_contrast_does_not_take_the_background_for_a_risk_factor():
         ("d + z ~ 1", {}, "one count"),
         ("I(0 * d) ~ z", {}, "no deaths"),
         ("d ~ z + offset(np.log(t))", {}, "count twice"),
+        ("d ~ z", {"offset": np.log(CELLS["t"] / 1000)}, "count twice"),
+        ("d ~ z", {"age": "mean_age"}, "no column 'mean_age'"),
         ("d ~ z + s", {"strata": "s"}, "constant within every stratum"),
     ],
 )

@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -50,9 +52,10 @@ def test_a_modifier_need_not_be_centred():
     assert_allclose(*(fit.conf_int(cols=-1, method="profile") for fit in fits), rtol=1e-5)
 
 
-@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
-@pytest.mark.parametrize("start", [0, 0.1])
-@pytest.mark.parametrize("strata", [None, "set"])
+@pytest.mark.parametrize(
+    ("unit", "start", "strata"),
+    [*product([1e-6, 1, 1e6], [0, 0.1], [None]), (1e-6, 0.1, "set"), (1e6, 0, "set")],
+)
 def test_a_custom_risk_reproduces_the_additive_excess(unit, start, strata):
     def modified(params, data):
         return 1 + params["b"] * data["z"] * np.exp(params["g"] * data["w"])

@@ -198,7 +198,7 @@ def _read_doses(fit: Fit, dose: Any, edges: Array | None) -> tuple[Array, int]:
     spec = fit.design.spec
     if dose in [*spec.offset_columns(), *(name for r in spec.risks for name in r._columns)]:
         raise ValueError(
-            f"A risk or an offset reads {show(dose)}. Leave it out: each shape adds the dose itself."
+            f"A risk or an offset reads {show(dose)}. Leave it out: each shape adds the dose."
         )
     if not fit.info.constant and fit.problem.likelihood.thresholds() is None:
         raise ValueError(
