@@ -57,3 +57,21 @@ def test_ids_that_match_nobody():
         pytest.raises(ValueError, match="No death"),
     ):
         Model.from_formula("y ~ 1", strangers, risk=pmr.Multistage(history))
+
+
+@pytest.mark.parametrize("kind", [int, str, "category"])
+@pytest.mark.parametrize("lag", [0, 7.5])
+def test_many_ages_of_each_worker_as_in_risk_sets(kind, lag):
+    rng = np.random.default_rng(4)
+    start = rng.integers(15, 60, 500) + rng.choice([0, 0.3], 500)
+    stop = np.where(rng.random(500) < 0.1, np.inf, start + rng.integers(1, 20, 500))
+    owner, intensity = rng.integers(0, 150, 500), rng.choice([0, 0.1, 2.5], 500)
+    periods = pd.DataFrame({"id": owner, "start": start, "stop": stop, "intensity": intensity})
+    who = np.repeat(rng.integers(0, 160, 300), 40)
+    ages = np.sort(rng.integers(20, 180, (300, 40)) / 2).ravel()
+    ages[::997] = np.nan
+    rows = pd.DataFrame({"id": who, "age": ages}).astype({"id": kind})
+    time = np.clip(ages[:, None] - lag, start, stop) - start
+    expected = (time * (who[:, None] == owner)) @ intensity
+    found = pmr.ExposureHistory(periods.astype({"id": kind})).cumulative(rows, lag)
+    assert_allclose(found, expected, rtol=1e-12, atol=0)
