@@ -63,7 +63,7 @@ class Extras:
                 "each row, use freq_weights."
             )
         selection, strata = self._selection, np.full(len(self._selection.keep), -1)
-        strata[selection.keep] = matching.number_strata(list(map(selection.take, self._keys)))[0]
+        strata[selection.keep] = matching.number_strata(self.strata_columns())[0]
         values = selection.take(self.read(data, given, "set_weights"))
         sets = np.zeros(len(strata))
         sets[selection.keep] = whole_counts(
@@ -109,11 +109,15 @@ class Extras:
             return None
         return whole_counts(self._selection.take(self._weights), "freq_weights")
 
+    def strata_columns(self) -> list[pd.Series]:
+        """Give the columns that make the strata, in the rows kept."""
+        return [self._selection.take(key) for key in self._keys]
+
     def strata(self) -> tuple[Array | None, pd.Index | None]:
         """Number the strata of the rows kept, and label them."""
         if not self._keys:
             return None, None
-        return matching.number_strata([self._selection.take(key) for key in self._keys])
+        return matching.number_strata(self.strata_columns())
 
     def sample(self, cases: Array, controls: Array, kind: type[_Sample], **parts: Any) -> _Sample:
         selection, (strata, labels), sets = self._selection, self.strata(), None

@@ -197,6 +197,9 @@ class Design:
         """Pick the columns whose values in the predictor's rows are not the sample's."""
         return []
 
+    def check_reference(self, reference: dict[Any, Any]) -> None:
+        """Warn if the model is known to read more that would change with these columns."""
+
     def spread(self, values: Array) -> Array:
         """Give the predictor's rows the values of the sample's."""
         return values

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -16,7 +17,7 @@ from .._likelihood.risk_sets import RiskSets
 from .._saved import register
 from .._util.arrays import Array
 from .._util.follow_up import at_ages, with_exposures
-from .._util.messages import progress, rows, show, warn
+from .._util.messages import listing, progress, rows, show, warn
 from ..exceptions import SpecificationWarning, ValueWarning
 
 MEMBERS = 2_000_000  # Of the risk sets in a block, at least.
@@ -82,22 +83,55 @@ class Exposures:
         """Those that a function can ask for by name."""
         return list(self.frame.columns.drop_duplicates(keep=False))
 
-    def _same(self, name: Any, worker: Array, ages: Array, columns: Any = None) -> bool:
-        """Tell whether an exposure at some ages is what it is at exit."""
-        found, known = attempt(self.at, worker, ages, columns), self.frame[name].take(worker)
-        return found is not None and bool(agree(found[name], known, len(worker)).all())
+    def reads(self, worker: Array, ages: Array) -> dict[Any, list[Any]]:
+        """Name the columns that each function reads, among the data and the exposures before it."""
+        some = slice(None, None, len(worker) // 200 + 1)
+        frame = at_ages(self.frame, worker[some], ages[some], self.age, self.year, self.columns)
+        found, later = {}, list(self.functions)
+        for name, function in self.functions.items():
+            value = partial(_value, name, function)
+            if (whole := attempt(value, frame.copy())) is None:
+                break  # `check` says why.
+            without = {other: attempt(value, frame.drop(columns=[other])) for other in frame}
+            found[name] = [other for other, own in without.items() if not whole.equals(own)]
+            later.remove(name)
+            if stale := [other for other in found[name] if other in later]:
+                raise ValueError(
+                    f"exposures[{show(name)}] reads {listing(stale)}, which is computed after it. "
+                    "They are computed in order: put that one first."
+                )
+            frame[name] = whole.array
+        return found
 
-    def check(self, names: list[Any], ages: Array) -> None:
+    def check(self, at_exit: pd.DataFrame, enter: Array, leave: Array) -> None:
         """Refuse a function that mixes rows, and question one that ignores age."""
         everyone = np.arange(len(self.frame))
-        for name in names:
-            if not all(self._same(name, some, ages[some]) for some in _probes(everyone)):
+        some = everyone[:: -(len(everyone) // 50 + 2)]
+        # Some workers alone, and then each at three ages together.
+        ages = np.linspace(enter[some], leave[some], 4)[1:]
+        probes = [(own, leave[own]) for own in (everyone[:1], everyone[-1:], some)]
+        probes += [(some, ages[0]), (some, ages[1]), (some.repeat(3), ages.T.ravel())]
+        for name in at_exit:
+            problem = ""
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")
+                    *found, together = (self.at(*probe)[name] for probe in probes)
+                pairs = [(found[k], at_exit[name].take(probes[k][0])) for k in range(3)]
+                pairs += [(together.iloc[k::3], found[at]) for k, at in enumerate((3, 4, 2))]
+            except Exception as error:
+                problem = f" On a few rows it failed: {error}"
+            if problem or not all(agree(one, other, len(one)).all() for one, other in pairs):
                 raise ValueError(
                     f"exposures[{show(name)}] must compute each row's value from that row of the "
                     "frame that it is given, and from nothing else. Work out means, ranks and the "
-                    "like beforehand."
+                    f"like beforehand.{problem}"
                 )
-            if all(self._same(name, everyone, share * ages) for share in (0.01, 0.5, 0.75)):
+            earlier = (attempt(self.at, everyone, share * leave) for share in (0.01, 0.5, 0.75))
+            if all(
+                own is not None and agree(own[name], at_exit[name], len(own)).all()
+                for own in earlier
+            ):
                 warn(
                     f"exposures[{show(name)}] is the same at every age. It should read the age "
                     f"from column {show(self.age)} of the rows that it is given, as "
@@ -138,8 +172,8 @@ class Exposures:
         return kept if suffice(kept, slice(None)) else every
 
 
-def _probes(everyone: Array) -> list[Array]:
-    return [everyone[:1], everyone[-1:], everyone[:: -(len(everyone) // 50 + 2)]]
+def _value(name: Any, function: Any, frame: pd.DataFrame) -> pd.Series:
+    return with_exposures(frame, {name: function})[name]
 
 
 def _changes(values: pd.Series) -> Array:

@@ -19,8 +19,7 @@ from .._util.inputs import as_list, column, numbers
 from .._util.messages import check_choice, count, listing, rows, show, warn
 from .._util.rounding import ranks
 from .._util.workers import check_repeats, worker_numbers
-from ..exceptions import SpecificationWarning
-from . import matching
+from . import hindsight, matching
 from .assemble import Extras, finish
 from .design import Design, Specification
 from .episodes import Episodes, Exposures, split
@@ -40,9 +39,13 @@ def cox_design(formula: str, scope: Scope, subset: Any, options: dict[str, Any])
         column(scope.data, year, "the year at exit (year=)")
     enter, leave = _read_ages(builder, options["entry"], age)
     died = _read_cases(builder, options["case"])
-    functions = _add_exposures(builder, options, enter, leave)
+    offered = selection.keep
+    given, functions, reads = _add_exposures(builder, options, enter, leave)
+    if year in (read := _behind(builder.columns(), reads)):
+        _check_years(given, year, selection.keep)
     builder.drop_incomplete()
     extras = Extras(scope.data, selection, options)
+    hindsight.warn_of_missing_by_outcome(offered & ~selection.keep, selection.keep, died)
     if moving := [name for name in extras.widths or () if name in (age, year, *functions)]:
         raise ValueError(
             f"strata= names {listing(moving)}, which changes during follow-up: its value at exit "
@@ -63,33 +66,35 @@ def cox_design(formula: str, scope: Scope, subset: Any, options: dict[str, Any])
     first, last = (np.searchsorted(times, ages, side="right") for ages in (entered, left))
     sets = RiskSets(first, last, len(times))
     frame, ages = builder.frame(), leave[died][heads]
-    varying = _varying(read := builder.columns(), functions, [age, year])
-    _warn_of_exit_age(frame, [name for name in read if name not in varying], leave, died, age)
+    varying, years = _varying(builder.columns(), functions, [age, year]), _years(frame, year)
+    changing = [*functions, age, year]
+    constant = {f"Column {show(name)}": frame[name] for name in read if name not in changing}
+    constant |= {f"The stratum {show(key.name)}": key for key in extras.strata_columns()}
+    hindsight.warn_of_exit_times(constant, (enter, leave, years), died, age, year)
     names, episodes = [name for name in varying if name in functions], Episodes.whole(sets)
     if varying:
-        (exposures := Exposures(functions, frame, age, year)).check(names, leave)
+        exposures = Exposures(functions, selection.take(given), age, year)
+        exposures.check(frame[names], enter, leave)
         episodes = split(sets, ages, exposures, names, len(names) < len(varying))
-    dated = year in frame and column(frame, year, "year=").dtype.kind in "iuf"
-    years = frame[year].to_numpy(float, na_value=np.nan) if dated else np.full(len(died), np.nan)
     check_repeats(frame, died, enter, leave, years)
     workers = worker_numbers(frame, years - leave, enter, leave)
-    if functions or year in varying:
-        _warn_of_two_births(frame, workers, years - leave, year)
+    if year in read:
+        hindsight.warn_of_two_births(frame, workers, years - leave, year)
     sample = extras.sample(
         1.0 * died, 1.0 - died, FollowUp, exog=np.empty(0), offset=np.empty(0), ln_rr=None,
         frame=frame, first=sets.first, last=sets.last, ages=ages, ties=options["ties"],
         workers=workers, years=leave - enter,
-        changing=[*functions, age, year], varying=varying, episodes=episodes,
+        changing=changing, varying=varying, episodes=episodes,
     )  # fmt: skip
     try:
-        return _finish(builder, extras, sample, frame)
+        return _finish(builder, extras, sample, frame, reads)
     except (ValueError, NotImplementedError):
         if not varying:
             raise
     # Knots or levels that suit the workers at exit may not cover what they were earlier.
     some = slice(None) if len(episodes.worker) <= HELD else _spread_out(episodes)
     earlier = sample.frame_of(builder.spec, builder.columns(), some)
-    return _finish(builder, extras, sample, pd.concat([frame[list(earlier)], earlier]))
+    return _finish(builder, extras, sample, pd.concat([frame[list(earlier)], earlier]), reads)
 
 
 def _spread_out(episodes: Episodes) -> Array:
@@ -157,11 +162,14 @@ def _read_cases(builder: Builder, case: Any) -> Array:
 
 def _add_exposures(
     builder: Builder, options: dict[str, Any], enter: Array, leave: Array
-) -> dict[Any, Any]:
-    """Put each exposure's value at exit among the data."""
-    if options["exposures"] is None:
-        return {}
+) -> tuple[pd.DataFrame, dict[Any, Any], dict[Any, list[Any]]]:
+    """Put each exposure's value at exit among the data.
+
+    Give the data as they were, the functions, and the columns that each reads.
+    """
     scope, keep, age, year = builder.scope, builder.selection.keep, options["age"], options["year"]
+    if options["exposures"] is None:
+        return scope.data, {}, {}
     exposures = Exposures(options["exposures"], scope.data, age, year)
     used = np.flatnonzero(keep)
     at_exit = exposures.at(used, leave[used])
@@ -170,9 +178,18 @@ def _add_exposures(
     scope.data, places = scope.data.copy(deep=False), np.maximum(np.cumsum(keep) - 1, 0)
     for name in exposures.functions:  # Rows that are left out get any value, to keep the type.
         scope.data[name] = at_exit[name].array.take(places)
+    reads = exposures.reads(used, leave[used])
     for name in set(exposures.functions) & set(builder.columns()):
         exposures.check_never_known(name, used[at_exit[name].isna().to_numpy()], enter, leave)
-    return dict(exposures.functions)
+    return exposures.frame, dict(exposures.functions), reads
+
+
+def _behind(columns: list[Any], reads: dict[Any, list[Any]]) -> list[Any]:
+    """Add to some columns all those from which they are computed."""
+    found = dict.fromkeys(columns)
+    for name in reversed(reads):
+        found |= dict.fromkeys(reads[name] if name in found else ())
+    return list(found)
 
 
 def _ranks(builder: Builder, enter: Array, leave: Array, died: Array) -> tuple[Array, Array]:
@@ -202,36 +219,28 @@ def _varying(read: list[Any], functions: dict[Any, Any], clocks: list[Any]) -> l
     return [name for name in dict.fromkeys([*functions, *clocks]) if name in read]
 
 
-def _warn_of_exit_age(
-    frame: pd.DataFrame, constant: list[Any], leave: Array, died: Array, age: Any
-) -> None:
-    """Point out a constant column that only restates the age at exit, which is the outcome."""
-    for name in constant if len(np.unique(leave[died])) > 4 else ():
-        if frame[name].dtype.kind in "iuf":
-            values = frame[name].to_numpy(float, na_value=np.nan)
-            with np.errstate(all="ignore"):
-                same = (abs(np.corrcoef(values[k], leave[k])[0, 1]) > 0.999 for k in (died, ...))
-                if all(same):
-                    warn(
-                        f"Column {show(name)} restates the age at exit, but is taken as constant "
-                        f"over follow-up, which biases the fit. For attained age write {show(age)} "
-                        "in the term: that is set to each risk set's.",
-                        SpecificationWarning,
-                    )
+def _years(frame: pd.DataFrame, year: Any) -> Array:
+    dated = year in frame and column(frame, year, "year=").dtype.kind in "iuf"
+    return frame[year].to_numpy(float, na_value=np.nan) if dated else np.full(len(frame), np.nan)
 
 
-def _warn_of_two_births(frame: pd.DataFrame, workers: Array, born: Array, year: Any) -> None:
-    if workers.max() + 1 < len(workers):
-        births = pd.Series(born).groupby(workers)
-        if (odd := (births.transform("max") - births.transform("min")).to_numpy() > 1).any():
-            warn(
-                f"In {rows(frame.index, odd)}, one worker's rows give different years of birth, so "
-                f"the year in each risk set is wrong. Column {show(year)} must be the year at the "
-                "end of each row."
-            )
+def _check_years(data: pd.DataFrame, year: Any, used: Array) -> None:
+    """Refuse to read the year where it cannot be set back to that of a risk set."""
+    if (unknown := np.isnan(_years(data, year)) & used).any():
+        raise ValueError(
+            f"The model reads {show(year)}, which is missing or is not a number in "
+            f"{rows(data.index, unknown)}. Give the decimal year at which each row's follow-up "
+            "ends, for the living too."
+        )
 
 
-def _finish(builder: Builder, extras: Extras, sample: FollowUp, rows: pd.DataFrame) -> Design:
+def _finish(
+    builder: Builder,
+    extras: Extras,
+    sample: FollowUp,
+    rows: pd.DataFrame,
+    reads: dict[Any, list[Any]],
+) -> Design:
     """Learn the formula from some rows, and check the model."""
     spec, parts = builder.learn(extras, sample.frame, rows, intercept=True)
     sample = replace(sample, **parts)
@@ -263,6 +272,7 @@ def _finish(builder: Builder, extras: Extras, sample: FollowUp, rows: pd.DataFra
         n_sets=int(informing.sum()),
         lone_cases=int(plain.set_cases @ ~informing),
         varying=sample.varying,
+        sources={name: _behind(reads[name], reads) for name in sample.varying if name in reads},
     )
 
 

@@ -87,11 +87,8 @@ class Builder:
     ) -> tuple[Specification, dict[str, Any]]:
         """Learn levels and knots, from other `rows` if given, and make the sample's numbers."""
         frame = self.frame() if frame is None else frame
-        rows, scope, offset = (
-            frame if rows is None else rows,
-            self.scope,
-            self._options.get("offset"),
-        )
+        rows = frame if rows is None else rows
+        scope, offset = self.scope, self._options.get("offset")
         stratified, named = self._options.get("strata") is not None, isinstance(offset, str)
         terms = with_intercept(self._terms) if intercept or stratified else self._terms
         spec = replace(

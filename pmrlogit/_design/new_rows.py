@@ -174,6 +174,7 @@ def compare(design: Design, data: Any, reference: Any) -> Comparison:
         return Comparison(new, linear, _risks(spec, new.frame), None, places)
 
     reference = _check_reference(reference, spec)
+    design.check_reference(reference)
     part = _touched(spec, reference)
     new = read_rows(design, data, part.risk_columns() + part.offset_columns(), part)
     altered = with_values(new.frame, reference)

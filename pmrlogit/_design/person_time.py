@@ -13,6 +13,7 @@ from .._saved import register
 from .._util.arrays import Array
 from .._util.inputs import check_finite, check_not_negative, column, numbers
 from .._util.messages import count, rows, warn
+from ..exceptions import SpecificationWarning
 from . import matching
 from .assemble import Extras, finish
 from .design import Design
@@ -88,11 +89,12 @@ def poisson_design(formula: str, scope: Scope, subset: Any, options: dict[str, A
     spec, parts = builder.learn(extras)
     named, years, offset = given if isinstance(given, str) else None, years[some], parts["offset"]
     logs = np.log(years[years > 0])
-    if named in spec.offset_columns() or np.ptp(offset[years > 0] - logs) < 1e-3 * np.ptp(logs):
+    if np.ptp(offset[years > 0] - logs) < 1e-3 * np.ptp(logs):
         raise ValueError(
             f"An offset repeats {what}, so the time would count twice. Remove the offset: the "
             "logarithm of the time is added for you."
         )
+    _warn_of_second_time(offset[years > 0], logs, what)
     cases = cases[some]
     sample = extras.sample(cases, np.zeros(len(cases)), PersonTime, time=years, **parts)
     likelihood = sample.likelihood()
@@ -132,6 +134,16 @@ def _time_argument(options: dict[str, Any], builder: Builder) -> tuple[str, Any]
             "that. Give person_years= instead."
         )
     return given[0], options[given[0]]
+
+
+def _warn_of_second_time(offset: Array, logs: Array, what: str) -> None:
+    wide = len(logs) > 10 and np.ptp(offset) > np.ptp(logs) / 2 > 0
+    if wide and np.corrcoef(offset, logs)[0, 1] > 0.5:
+        warn(
+            f"The offset rises with {what}, whose logarithm is added for you. If it is one of "
+            "person-years or of expected deaths, the time counts twice: remove it.",
+            SpecificationWarning,
+        )
 
 
 def _timeless(sample: PersonTime, likelihood: Poisson, what: str) -> int:

@@ -17,8 +17,8 @@ from .._likelihood.risk_sets import RiskSets
 from .._saved import register
 from .._util.arrays import Array
 from .._util.follow_up import at_ages
-from .._util.messages import listing
-from ..exceptions import UnavailableError
+from .._util.messages import listing, show, warn
+from ..exceptions import SpecificationWarning, UnavailableError
 from .design import LARGE, Design, Specification
 from .episodes import Episodes
 from .sample import CohortInfo, Sample
@@ -67,7 +67,10 @@ class FollowUp(Sample):
 @register("cox info")
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CoxInfo(CohortInfo):
-    """`n_controls` counts a worker once in each risk set. `n_sets` counts those that inform."""
+    """`n_controls` counts a worker once in each risk set. `n_sets` counts those that inform.
+
+    `sources` has the columns from which each exposure of the model is computed.
+    """
 
     title = "Cox regression"
 
@@ -76,6 +79,7 @@ class CoxInfo(CohortInfo):
     n_sets: int
     lone_cases: int
     varying: list[Any]
+    sources: dict[Any, list[Any]]
 
     @property
     def nobs(self) -> int:
@@ -133,6 +137,17 @@ class CoxDesign(Design):
 
     def changing(self, columns: list[Any]) -> list[Any]:
         return [name for name in columns if name in self.sample.changing]
+
+    def check_reference(self, reference: dict[Any, Any]) -> None:
+        assert isinstance(self.info, CoxInfo)
+        for name, sources in self.info.sources.items():
+            if name not in reference and (moved := [n for n in reference if n in sources]):
+                warn(
+                    f"exposures[{show(name)}] is computed from {listing(moved)}, but keeps its "
+                    "value when that is set to the reference. Give it in reference= too, or write "
+                    "it as a term of the formula, such as I(dose**2).",
+                    SpecificationWarning,
+                )
 
     def spread(self, values: Array) -> Array:
         return values[self.sample.episodes.worker]

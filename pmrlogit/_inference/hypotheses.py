@@ -99,7 +99,7 @@ def _check_same_deaths(fit: Fit, other: Fit) -> None:
         raise ValueError(
             f"The fits are not of the same deaths and strata, in the same order ({fit.nobs:,} "
             f"and {other.nobs:,} deaths). If missing values differ, drop those rows from the "
-            "data before both fits."
+            "data before both fits." + " Give both the same entry=." * isinstance(fit.info, CoxInfo)
         )
     if isinstance(fit.info, CoxInfo) and fit.info.ties != getattr(other.info, "ties", None):
         raise ValueError("The fits treat ties differently. Give both the same ties=.")

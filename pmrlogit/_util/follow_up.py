@@ -61,9 +61,12 @@ def with_exposures(frame: pd.DataFrame, exposures: Any) -> pd.DataFrame:
     for name, function in exposures.items():
         try:
             values = function(frame)
-        except KeyError as error:
+        except (KeyError, AttributeError) as error:
+            if isinstance(error, AttributeError) and error.obj is not frame:
+                raise
+            asked = show(error.name) if isinstance(error, AttributeError) else error
             raise ValueError(
-                f"exposures[{name!r}] asked for {error}, which is not there. Its rows have the "
+                f"exposures[{name!r}] asked for {asked}, which is not there. Its rows have the "
                 f"columns {listing(frame.columns, 20)}."
             ) from error
         frame[name] = aligned(values, frame.index, f"exposures[{name!r}]").array
@@ -88,11 +91,8 @@ def at_ages(
             )
             found[name] = years[row] - (leave[row] - ages)
         else:
-            found[name] = (
-                values.to_numpy()
-                if values.dtype.kind in "biuf" and isinstance(values.dtype, np.dtype)
-                else values.array
-            )[row]
+            numeric = values.dtype.kind in "biuf" and isinstance(values.dtype, np.dtype)
+            found[name] = (values.to_numpy() if numeric else values.array)[row]
     index = at_exit.index
     plain = type(index) is pd.RangeIndex and (index.start, index.step) == (0, 1)
     return pd.DataFrame(

@@ -20,6 +20,7 @@ from .._analysis.dose_response.categories import (
 from .._analysis.dose_response.lags import LagScan
 from .._analysis.dose_response.report import ExposureResponse
 from .._analysis.dose_response.terms import doses_of, state_of
+from .._design.design import Specification
 from .._design.new_rows import compare, with_values
 from .._inference.fit import Fit
 from .._inference.intervals import normal_cutoff
@@ -27,7 +28,7 @@ from .._likelihood import diagnosis
 from .._models.results import ProportionateMortalityResults
 from .._util.arrays import Array
 from .._util.inputs import as_list, increasing, real
-from .._util.messages import check_choice, count, strict_keywords
+from .._util.messages import check_choice, count, listing, strict_keywords, warn
 from .._util.report import percent
 from ._axes import GUIDE, LINE, POINTS, axes, check_type, legend_below, log_scale, plain
 from ._labels import column, heading
@@ -133,7 +134,7 @@ def dose_response(
         check_type(result, ProportionateMortalityResults, "fit() or exposure_response()")
         if dose is None or shapes is not None:
             raise ValueError("For a fit, name the column with dose=, and leave shapes= out.")
-        curve = _Curve(dose, real(unexposed, "unexposed"), at or {})
+        curve = _Curve(dose, real(unexposed, "unexposed"), _used(result._fit, at or {}))
         where = "".join(f", {column(name)} = {value}" for name, value in curve.at.items())
         fits = {f"Fitted{where}": result}
         table, doses, cases = _categories_of(result._fit, curve, breaks, alpha)
@@ -251,16 +252,33 @@ def _categories_of(
     return table, doses, cases
 
 
+def _exact_strata(spec: Specification) -> list[Any]:
+    return [name for name, width in (spec.strata or {}).items() if width is None]
+
+
+def _used(fit: Fit, at: dict[Any, Any]) -> dict[Any, Any]:
+    """Keep the values of `at` that the model knows of."""
+    spec = fit.design.spec
+    known = [*spec.risk_columns(), *spec.offset_columns(), *_exact_strata(spec)]
+    if idle := [name for name in at if name not in known]:
+        warn(f"The model does not use {listing(idle)}, so at= has no effect for it.")
+    return {name: value for name, value in at.items() if name in known}
+
+
 def _in_group(fit: Fit, frame: pd.DataFrame, at: dict[Any, Any]) -> Array:
     """Find the rows that have those values of `at` which are levels, and not measurements."""
-    marks, spec = np.ones(len(frame), dtype=bool), fit.design.spec
-    for name in [name for name in at if name in spec.risk_columns()]:
-        values = frame[name]
-        same = (values == at[name]).to_numpy(bool, na_value=False)
-        levelled = any(formula.categories(name) for formula in spec.formulas())
-        few = values.nunique() <= (_LEVELS if levelled else 2)
-        if (few and same.any()) or values.dtype.kind == "O":
-            marks &= same
+    marks, design, spec = np.ones(len(frame), dtype=bool), fit.design, fit.design.spec
+    for name, value in at.items():
+        if name in _exact_strata(spec) and name not in spec.risk_columns():
+            same = (design.frame()[name] == value).to_numpy(bool, na_value=False)
+            marks &= design.spread(same)
+        elif name in spec.risk_columns():
+            values = frame[name]
+            same = (values == value).to_numpy(bool, na_value=False)
+            levelled = any(formula.categories(name) for formula in spec.formulas())
+            few = values.nunique() <= (_LEVELS if levelled else 2)
+            if (few and same.any()) or values.dtype.kind == "O":
+                marks &= same
     return np.flatnonzero(marks)
 
 

@@ -21,6 +21,7 @@ from ..helpers import R_COHORT, RATES, Model, differences, nickel_by_year, refer
 R, NICKEL = reference("cox"), pmr.datasets.load_nickel()
 MEN, HISTORY = nickel_by_year()
 MEN["exit"] = MEN["age"]
+UNDATED = MEN.assign(year=MEN["year"].where(MEN["cause"].notna()))
 DOSES = {"dose": lambda rows: HISTORY.cumulative(rows, lag=5)}
 FORMULAS = {
     "fixed": "cause ~ exposure + young",
@@ -138,7 +139,7 @@ def test_several_rows_a_worker_are_one_worker():
     rounded = cox(data=pieces.assign(year=np.floor(pieces["year"]))).fit(cov_type="HC1")
     assert rounded.bse.tolist() == pytest.approx(whole.bse.tolist())
     with pytest.warns(ValueWarning, match="different years of birth"):
-        cox(data=pieces.assign(year=pieces.groupby("id")["year"].transform("max")))
+        cox("cause ~ year", pieces.assign(year=pieces.groupby("id")["year"].transform("max")))
 
 
 def test_single_precision_and_exposures_that_are_never_known():
@@ -255,7 +256,13 @@ def test_attribution_and_saving():
         ({"strata": "id"}, "Nobody else is at risk"),
         ({"exposures": {"dose": HISTORY}}, "functions of the rows"),
         ({"exposures": {"dose": lambda rows: rows["age"].rank()}}, "from that row"),
-        ({"exposures": {"dose": lambda rows: (rows.age - rows.exit) ** 0.5}}, "missing at age"),
+        ({"exposures": {"dose": lambda r: r.age.where(r.age >= MEN.age[r.index])}}, "at age"),
+        ({"exposures": {"dose": lambda rows: rows.dust}}, "asked for 'dust'"),
+        ({"exposures": {"dose": lambda r: r.age.groupby(r.id).transform("max")}}, "from that row"),
+        ({"exposures": {"dose": lambda rows: pd.Series(rows.age.values)}}, "On a few rows it"),
+        ({"exposures": {"v": lambda rows: rows.dose} | DOSES, "data": MEN.assign(dose=1)}, "first"),
+        ({"exposures": {"dose": lambda rows: rows.year > 1950}, "data": UNDATED}, "the living too"),
+        ({"formula": "cause ~ dose + year", "data": UNDATED}, "the living too"),
     ],
 )  # fmt: skip
 def test_bad_input(options, message):
@@ -275,6 +282,61 @@ def test_doubtful_input_is_pointed_out():
     with pytest.warns(ValueWarning, match=r"1 row \(1\) die at the age at which they enter"):
         model = cox(data=MEN.assign(age_entry=MEN["age_entry"].mask(MEN.index < 2, MEN["age"])))
     assert model.fit().dropped == {"with no follow-up": 2}
+
+
+def test_an_exposure_may_read_the_column_that_it_replaces():
+    def window(rows):
+        return rows["exposure"].where((rows["age"] - rows["age_first"]).between(25, 45), 0)
+
+    sets = pmr.cohort.risk_sets(NICKEL, case="lung", controls=None, exposures={"v": window})
+    expected = Model.from_formula("case ~ v", sets, strata="set").fit().params["v"]
+    found = cox(
+        "cause ~ exposure", NICKEL, exposures={"exposure": window}, strata=None, ties="exact"
+    )
+    assert found.fit().params["exposure"] == pytest.approx(expected, 1e-8)
+    table = pmr.sensitivity(
+        "cause ~ exposure", NICKEL, case="lung", control="other", rates=RATES, entry="age_entry",
+        exposures={"exposure": window}, drop=["poisson", "nested_case", "nested_control"],
+    )  # fmt: skip
+    assert table.fits["cox"].params["exposure"] == pytest.approx(expected, 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("formula", "columns", "options", "message"),
+    [
+        ("exposure:C(v)", {"v": NICKEL["age"] > 60}, {}, "'v' restates the age"),
+        ("v", {"v": NICKEL["year"] - 1950}, {}, "'v' restates the year"),
+        ("v", {"v": NICKEL["year"], "year": np.nan}, {}, "'v' restates the year"),
+        ("w", {"v": NICKEL["age"]}, {"exposures": {"w": lambda r: r.v * r.age}}, "'v' restates"),
+        ("1", {}, {"strata": NICKEL["year"] // 10}, "stratum 'year' restates the year"),
+        ("v", {"v": NICKEL["age_first"].where(NICKEL["cause"] != "other")}, {}, "0% of the cases"),
+    ],
+)
+def test_columns_known_only_with_hindsight(formula, columns, options, message):
+    options = {"exposures": None, "strata": None} | options
+    with pytest.warns(SpecificationWarning, match=message):
+        cox(f"cause ~ exposure + {formula}", NICKEL.assign(**columns), **options)
+
+
+def test_bands_of_age_in_rows_split_at_them_are_no_hindsight():
+    young = NICKEL.query("age_entry < 60").assign(old=0)
+    young = young.assign(
+        cause=young["cause"].where(young["age"] <= 60), age=young["age"].clip(0, 60)
+    )
+    old = NICKEL.query("age > 60").assign(old=1, age_entry=lambda d: d["age_entry"].clip(60))
+    split = cox("cause ~ exposure:C(old)", pd.concat([young, old]), exposures=None, strata=None)
+    whole = cox("cause ~ exposure:I(age > 60)", NICKEL, exposures=None, strata=None)
+    assert split.fit().llf == pytest.approx(whole.fit().llf, 1e-10)
+
+
+def test_a_reference_that_leaves_a_derived_exposure_is_pointed_out():
+    result = cox("cause ~ dose + squared", exposures=DOSES | {"squared": lambda r: r.dose**2}).fit()
+    with pytest.warns(SpecificationWarning, match="'squared'. is computed from 'dose'"):
+        result.attributable_fraction({"dose": 0})
+    expected = cox("cause ~ dose + I(dose**2)").fit().attributable_fraction({"dose": 0}).estimate
+    assert result.attributable_fraction({"dose": 0, "squared": 0}).estimate == pytest.approx(
+        expected
+    )
 
 
 def test_what_a_cox_fit_cannot_give():

@@ -9,7 +9,12 @@ import pytest
 from scipy import stats
 
 import pmrlogit as pmr
-from pmrlogit.exceptions import PerfectSeparationWarning, UnavailableError, ValueWarning
+from pmrlogit.exceptions import (
+    PerfectSeparationWarning,
+    SpecificationWarning,
+    UnavailableError,
+    ValueWarning,
+)
 
 from ..helpers import R_COHORT, RATES, differences, reference, shared, to_digits
 
@@ -225,3 +230,22 @@ def test_strata_give_no_rate_for_new_rows():
     with pytest.raises(UnavailableError, match="relative_risk"):
         result.predict(CELLS)
     assert result.predict(CELLS, which="relative_risk")[1] == np.exp(result.params["z"])
+
+
+def test_the_other_kind_of_time_as_an_offset_is_pointed_out():
+    cells = pmr.cohort.person_years(pmr.datasets.load_nickel(), RATES, by="exposure")
+    cells, formula = (
+        cells.query("person_years > 0"),
+        "observed_lung ~ exposure + offset(np.log({}))",
+    )
+    with pytest.warns(SpecificationWarning, match="time counts twice"):
+        pmr.CohortPoisson.from_formula(
+            formula.format("person_years"), cells, expected="expected_lung"
+        )
+    # A log rate is a proper offset, and gives the fit to expected deaths.
+    rate = formula.format("expected_lung / person_years")
+    found = pmr.CohortPoisson.from_formula(rate, cells, person_years="person_years").fit()
+    plain = pmr.CohortPoisson.from_formula(
+        "observed_lung ~ exposure", cells, expected="expected_lung"
+    )
+    assert found.params.tolist() == pytest.approx(plain.fit().params.tolist())

@@ -56,7 +56,7 @@ class LaggedModel:
         if not self.is_cox:
             data = with_exposures(data.copy(deep=False), doses)
         elif isinstance(given := options.get("exposures") or {}, Mapping):
-            options["exposures"] = {**given, **doses}
+            options["exposures"] = {**doses, **given}
         build = partial(self.model.from_formula, formula or self.formula, data, **options)
         # A formula's names are looked up in the code that builds the model.
         return eval("_build()", dict(self.variables), {"_build": build}).fit()

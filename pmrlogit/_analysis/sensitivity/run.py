@@ -154,7 +154,7 @@ def sensitivity(
     check_options(options, "sensitivity()")
     if own := [name for name in ("strata", "set_weights", "ln_rr", "terms") if name in options]:
         raise ValueError(f"The analyses set {own[0]}= themselves. Give it to one of yours in add=.")
-    data = as_frame(data)
+    data = given = as_frame(data)
     if exposures is not None:
         data = with_exposures(data.copy(), exposures)
     shared = options | {"formula": formula, "data": data, "case": case, "control": control}
@@ -171,7 +171,7 @@ def sensitivity(
 
     work: dict[str, Callable[[], Any]] = {}
     if entry is not None:
-        cohort = CohortAnalyses(shared, entry, exposures, groups)
+        cohort = CohortAnalyses(shared | {"data": given}, entry, exposures, groups)
         seeds = random_generator(rng).integers(2**63, size=2)
         work = {"cox": cohort.cox, "poisson": cohort.poisson}
         for role, seed in zip(("case", "control"), seeds, strict=True):
