@@ -1,6 +1,7 @@
 """Exposure effects from deaths alone, after Robins & Blevins (1987)."""
 
 from . import cohort, datasets, exceptions, measures, plots
+from ._analysis.controls.screen import screen_controls
 from ._analysis.dose_response.lags import scan_lags
 from ._analysis.dose_response.shapes import exposure_response
 from ._analysis.printouts.comparison import compare
@@ -50,5 +51,6 @@ __all__ = [
     "read_rates",
     "read_table",
     "scan_lags",
+    "screen_controls",
     "sensitivity",
 ]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -52,6 +52,18 @@ class Sample:
     def sizes(self) -> Array:
         """What each row counts for in a mean that describes the study."""
         return np.asarray((self.cases + self.controls) * self.repeats)
+
+    def take(self, rows: Array) -> Sample:
+        """Keep some of a logit's rows."""
+        by_row = ("cases", "controls", "copies", "exog", "offset", "ln_rr")
+        parts = {n: own[rows] for n in by_row if (own := getattr(self, n)) is not None}
+        parts["positions"] = rows if self.positions is None else self.positions[rows]
+        parts["frame"] = None if self.frame is None else self.frame.iloc[rows]
+        if self.strata is not None:
+            kept, parts["strata"] = np.unique(self.strata[rows], return_inverse=True)
+            by_stratum = ("strata_labels", "set_weights")
+            parts |= {n: own[kept] for n in by_stratum if (own := getattr(self, n)) is not None}
+        return replace(self, **parts)
 
     def likelihood(self) -> Likelihood:
         cases, controls = self.cases, self.controls

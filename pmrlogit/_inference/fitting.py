@@ -29,7 +29,7 @@ from .optimisers import STATSMODELS, as_sas, with_statsmodels
 from .origins import last_iterate, move_origins, reportable
 
 
-def _read_fixed(fixed: Any, names: list[str]) -> Array:
+def read_fixed(fixed: Any, names: list[str]) -> Array:
     """Give each parameter's fixed value, or NaN."""
     values = np.full(len(names), np.nan)
     if fixed is not None and not isinstance(fixed, (Mapping, pd.Series)):
@@ -57,7 +57,7 @@ def estimate(
     firth = flag(firth, "firth")
     maxiter = whole(maxiter, "maxiter", 0)
     covariance = read_covariance(design, cov_type, cov_kwds)
-    plain = design.problem(_read_fixed(fixed, names))
+    plain = design.problem(read_fixed(fixed, names))
     if isinstance(design.info, CohortInfo) and (firth or method == "sas"):
         raise UnavailableError(
             "firth=True and method='sas' are for the logit only. For a cohort with few cases use "

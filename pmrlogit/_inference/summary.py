@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -38,6 +40,19 @@ def estimates_table(fit: Fit, alpha: float, method: str | None = None) -> pd.Dat
     columns = {name: np.where(fit.free, values, np.nan) for name, values in columns.items()}
     estimates = shown_estimates(fit.states, fit.params)
     return pd.DataFrame({"estimate": estimates, **columns, "method": methods}, fit.info.names)
+
+
+def parameter_row(fit: Fit, at: int, alpha: float) -> dict[str, Any]:
+    """Give the summary's figures for one parameter, without profiling the others."""
+    lower, upper = np.asarray(conf_int(fit, alpha, at, "auto"))[0]
+    estimate, se = shown_estimates(fit.states, fit.params)[at], fit.bse[at]
+    return {
+        "estimate": estimate,
+        "se": se,
+        "lower": lower,
+        "upper": upper,
+        "status": fit.states[at],
+    }
 
 
 def z_statistics(fit: Fit, profiled: Array, method: str | None) -> Array:

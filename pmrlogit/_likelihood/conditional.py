@@ -145,7 +145,8 @@ class Conditional(Likelihood):
         sets = None if self.sets is None else self.sets[kept]
         return Conditional(self.cases[rows], self.controls[rows], strata, sets)
 
-    def _of(self, strata: Array, sets: Array | None) -> tuple[Array, Conditional]:
+    def of_strata(self, strata: Array, sets: Array | None) -> tuple[Array, Conditional]:
+        """Give the rows of some strata, which may repeat, and their likelihood."""
         numbers, places = expand_ranges(self._firsts[strata], self._sizes[strata])
         rows = self._order[places]
         return rows, Conditional(self.cases[rows], self.controls[rows], numbers, sets)
@@ -153,7 +154,7 @@ class Conditional(Likelihood):
     def written_out(self) -> tuple[Array, Conditional]:
         """Give each tabulated set a stratum of its own: the rows, and their likelihood."""
         assert self.sets is not None
-        return self._of(np.repeat(np.arange(len(self.sets)), self.sets.astype(int)), None)
+        return self.of_strata(np.repeat(np.arange(len(self.sets)), self.sets.astype(int)), None)
 
     def resample(
         self, rng: np.random.Generator, clusters: Array | None
@@ -168,10 +169,10 @@ class Conditional(Likelihood):
             drawn = np.add.reduceat(draw_counts(rng, total), (np.cumsum(sets) - sets).astype(int))
         else:
             drawn = rng.multinomial(total, sets / total)
-        return self._of(strata[drawn > 0], drawn[drawn > 0].astype(float))
+        return self.of_strata(strata[drawn > 0], drawn[drawn > 0].astype(float))
 
     def thin(self, share: float) -> tuple[Array, Conditional]:
         strata = np.flatnonzero(self.informing)
         size = max(1, int(share * len(strata)))
         strata = np.sort(np.random.default_rng(0).choice(strata, size, replace=False))
-        return self._of(strata, None if self.sets is None else self.sets[strata])
+        return self.of_strata(strata, None if self.sets is None else self.sets[strata])

@@ -15,6 +15,7 @@ from .._design.sample import CohortInfo
 from .._inference.cohort_rows import score_residuals
 from .._inference.fit import Fit
 from .._inference.fitting import estimate
+from .._inference.power import Power, power
 from .._inference.prediction import predict
 from .._likelihood.groups import sum_by
 from .._saved import reduce
@@ -157,6 +158,64 @@ class Model(GenericLikelihoodModel, Generic[_Results]):
             ending = "Converged" if fit.converged else "No ordinary maximum"
             print(f"{ending} after {fit.iterations} iterations: {fit.llf:.6f}")
         return (self if fit.design is self._design else self._of(fit.design))._wrap(fit)
+
+    @strict_keywords
+    def power(
+        self,
+        params: Any,
+        *,
+        test: str,
+        deaths: float | None = None,
+        alpha: float = 0.05,
+        nrep: int = 1000,
+        rng: Any = None,
+        n_jobs: int = 1,
+        fixed: Mapping[str, float] | None = None,
+        null: float = 0,
+    ) -> Power:
+        """Simulate the power of a parameter's likelihood-ratio test, on rows like this model's.
+
+        Parameters
+        ----------
+        params : dict, Series or array_like
+            The true values. Any that a dict leaves out, such as the intercept, are fitted to the
+            data with the others as given, which keeps the study's share of cases.
+        test : str
+            The parameter to test, on both sides.
+        deaths : int, optional
+            The size of the study: its cases and controls or, for a whole cohort, its cases. By
+            default it is this one's. Rows, matched sets or risk sets are repeated or left out.
+        alpha : float
+        nrep : int
+            The number of studies. The standard error is at most 0.5 / sqrt(nrep).
+        rng : int or numpy.random.Generator, optional
+        n_jobs : int
+            The number of processes, or -1 for all. It does not change the figures.
+        fixed : dict, optional
+            Parameters that each study's fit would fix, as in `fit`.
+        null : float
+            The value to test.
+
+        Returns
+        -------
+        Power
+            With ``estimate`` and ``se``, ``deaths_needed()`` and ``smallest_effect()``.
+
+        Raises
+        ------
+        ValueError
+            If `params` lacks `test`, or makes a relative risk zero or negative.
+
+        Examples
+        --------
+        >>> import pmrlogit as pmr
+        >>> model = pmr.ProportionateMortalityLogit.from_formula(
+        ...     "cause ~ exposure", pmr.datasets.load_nickel(), case="lung", control="other",
+        ...     rates=pmr.datasets.load_england_wales_rates().extend(),
+        ... )
+        >>> round(model.power({"exposure": 0.05}, test="exposure", rng=1).estimate, 1)
+        """
+        return power(self._design, params, test, locals())
 
     def loglikeobs(self, params: Any) -> Array:
         """Give the log-likelihood of each row or, in a matched model, of each stratum.

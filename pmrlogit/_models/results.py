@@ -28,6 +28,7 @@ from .._inference import (
     removal,
     wald,
 )
+from .._inference.bias import BiasAnalysis, bias_analysis
 from .._inference.bootstrap import Bootstrap, bootstrap
 from .._inference.diagnostics import Influence
 from .._inference.fit import Fit, two_sided
@@ -1057,6 +1058,77 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         2      4.16   2.47   7.02
         """
         return relative_risks.relative_risk(self._fit, data, reference, alpha, method)
+
+    def bias_analysis(
+        self,
+        data: Any,
+        reference: Any = None,
+        *,
+        exposed: Any = 0,
+        unexposed: Any = 0,
+        case_rr: Any = 1,
+        control_rr: Any = 1,
+        control_effect: Any = 1,
+        nrep: int = 10_000,
+        rng: Any = None,
+        alpha: float = 0.05,
+    ) -> BiasAnalysis:
+        """Correct a relative risk for an unmeasured confounder, and for an effect on the controls.
+
+        Any assumed value may be a frozen scipy distribution, such as ``stats.beta(6, 4)``.
+
+        Parameters
+        ----------
+        data, reference
+            As for `relative_risk`. The same correction is made to every exposed row.
+        exposed, unexposed : float, distribution or list
+            The proportions of those at risk who are in each of the confounder's levels other than
+            the reference. A ``stats.dirichlet`` gives them all, and has the reference level first.
+        case_rr, control_rr : float, distribution or list
+            Those levels' relative risks for the case cause and for the control cause.
+        control_effect : float or distribution
+            The exposure's own relative risk for the control cause.
+        nrep : int
+            The number of draws, if there is a distribution.
+        rng : int or numpy.random.Generator, optional
+        alpha : float
+
+        Returns
+        -------
+        BiasAnalysis
+            With ``estimate``, ``lower`` and ``upper``, which are floats for one row, and the
+            ``tipping_point``. ``to_frame()`` shows sampling error and bias apart and together.
+
+        Raises
+        ------
+        ValueError
+            If a prevalence is outside 0 to 1, a group's add up to more than 1, or a distribution
+            gives impossible values.
+
+        See Also
+        --------
+        pmrlogit.measures.corrected_relative_risk : The formula, for any estimate.
+        pmrlogit.screen_controls : What the data say of an effect on the control causes.
+
+        Examples
+        --------
+        With made-up figures for smoking:
+
+        >>> from scipy import stats
+        >>> import pmrlogit as pmr
+        >>> result = pmr.ProportionateMortalityLogit.from_formula(
+        ...     "cause ~ exposure", pmr.datasets.load_nickel(), case="lung", control="other",
+        ...     rates=pmr.datasets.load_england_wales_rates().extend(),
+        ... ).fit()
+        >>> found = result.bias_analysis(
+        ...     {"exposure": 5}, {"exposure": 0}, exposed=stats.beta(14, 6), unexposed=0.5,
+        ...     case_rr=10, control_rr=1.5, rng=1,
+        ... )
+        >>> found.to_frame().round(1)
+        """
+        given = {"exposed": exposed, "unexposed": unexposed, "case_rr": case_rr}
+        given |= {"control_rr": control_rr, "control_effect": control_effect}
+        return bias_analysis(self._fit, data, reference, given, nrep, rng, alpha)
 
     def get_margeff(
         self,

@@ -3,6 +3,7 @@
 Every function takes numbers or arrays, and keeps the labels of pandas objects.
 """
 
+from ._age_curve import log_log_fit
 from ._association import (
     cornfield_conditions,
     excess_risk,
@@ -20,6 +21,7 @@ from ._attributable import (
     prevented_fraction,
     relative_attributable_risk,
 )
+from ._bias import corrected_relative_risk
 from ._occurrence import (
     cumulative_rate,
     cumulative_rate_from_times,
@@ -32,6 +34,7 @@ __all__ = [
     "assigned_share",
     "confounding_risk_ratio",
     "cornfield_conditions",
+    "corrected_relative_risk",
     "cumulative_rate",
     "cumulative_rate_from_times",
     "cumulative_risk",
@@ -41,6 +44,7 @@ __all__ = [
     "joint_attributable_fractions",
     "joint_relative_risk",
     "lifetime_lower_bound",
+    "log_log_fit",
     "odds_ratio",
     "population_attributable_fraction",
     "prevented_fraction",

@@ -11,14 +11,10 @@ from joblib import Parallel, delayed
 from ..._design.episodes import Episodes
 from ..._design.risk_sets import CoxDesign
 from ..._inference.fit import Fit
-from ..._likelihood.base import Likelihood, logistic
-from ..._likelihood.basis import CollinearError
-from ..._likelihood.batch import refit_batch, suits_batch
-from ..._likelihood.binomial import Binomial
 from ..._likelihood.conditional import Conditional
 from ..._likelihood.cox import Cox
 from ..._likelihood.objective import Problem
-from ..._likelihood.predictor import Role
+from ..._likelihood.refits import in_batches, maxima
 from ..._likelihood.simulation import draw_cases, simulate
 from ..._likelihood.solver import maximise
 from ..._util.arrays import Array
@@ -50,8 +46,7 @@ def search_pvalue(fits: list[Fit], null: Array, nrep: int, rng: Any, n_jobs: int
     ]
     # The study itself is searched just as they are, so that the test is fair.
     statistic = _greatest(lags, null, [[lag.problem.likelihood] for lag in lags])
-    # Where the studies are fitted side by side, more of them cost little more.
-    size = 100 if _in_batches(lags[0].problem) else max(1, min(20, nrep // 20))
+    size = 100 if in_batches(lags[0].problem) else max(1, min(20, nrep // 20))
     tasks = (
         delayed(_statistics)(lags, null, [seed, first], min(size, nrep - first))
         for first in range(0, nrep, size)
@@ -72,10 +67,6 @@ def _one_by_one(problem: Problem) -> Problem:
     return problem
 
 
-def _in_batches(problem: Problem) -> bool:
-    return isinstance(problem.likelihood, Binomial) and suits_batch(problem)
-
-
 def _statistics(lags: list[_Lag], null: Array, seed: list[int], size: int) -> Array:
     """Simulate some studies, and give each one's greatest likelihood ratio."""
     rng, first = np.random.default_rng(seed), lags[0]
@@ -93,33 +84,11 @@ def _statistics(lags: list[_Lag], null: Array, seed: list[int], size: int) -> Ar
 def _greatest(lags: list[_Lag], null: Array, studies: list[list[Any]]) -> Array:
     """Give the greatest likelihood ratio of each study, which has a likelihood for each lag."""
     first = lags[0]
-    highest = [_maxima(lag.problem, lag.start, own) for lag, own in zip(lags, studies, strict=True)]
-    without = _maxima(replace(first.problem, fixed=null), first.start, studies[0])
+    highest = [maxima(a.problem, a.start, own)[0] for a, own in zip(lags, studies, strict=True)]
+    without = maxima(replace(first.problem, fixed=null), first.start, studies[0])[0]
     return np.nan_to_num(2 * (np.fmax.reduce(highest) - without))
 
 
 def _with_cases(lag: _Lag, workers: Array, at: Array) -> list[Cox]:
     assert lag.episodes is not None and isinstance(lag.problem.likelihood, Cox)
     return [lag.problem.likelihood.with_cases(rows, at) for rows in lag.episodes.find(workers, at)]
-
-
-def _maxima(problem: Problem, start: Array, studies: list[Likelihood]) -> Array:
-    """Give the highest log-likelihood of each study, or NaN if it has nothing to fit."""
-    found = np.full(len(studies), np.nan)
-    # From no effect, an ascent finds a plain excess, but could not tell where a shape should go.
-    search = not problem.predictor.having(Role.EFFECT)[problem.predictor.k_linear :].all()
-    if _in_batches(problem):
-        cases, controls = np.array([[s.cases, s.controls] for s in studies]).transpose(1, 0, 2)
-        moves = (refit_batch(problem, start, cases, controls) - start)[
-            :, : problem.predictor.k_linear
-        ]
-        etas = problem.predictor.eta(start) + moves @ problem.predictor.exog.T
-        found = logistic(etas, cases, controls)[2].sum(axis=1)
-    for at in np.flatnonzero(np.isnan(found)):
-        try:
-            again = replace(problem, likelihood=studies[at])
-            best = studies[at].informative() and maximise(again, [start], 100, search, False)
-        except CollinearError:
-            continue
-        found[at] = best.value if best else np.nan
-    return found

@@ -22,7 +22,7 @@ from ..._util.inputs import as_frame, as_list, column, random_generator
 from ..._util.messages import check_choice, listing, rows, show, warn
 from ...exceptions import SpecificationWarning, ValueWarning
 from ..attempts import Analysis, attempt
-from .columns import build_with, check_options, fit_with
+from ..options import build_with, check_options, fit_with
 from .follow_up import CohortAnalyses
 from .table import COHORT, Sensitivity
 

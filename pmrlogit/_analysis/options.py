@@ -1,12 +1,12 @@
-"""One column of the table: how it is fitted, and what is kept of it."""
+"""One set of options, shared between building a logit and fitting it."""
 
 from __future__ import annotations
 
 import inspect
 from typing import Any
 
-from ..._models.logit import ProportionateMortalityLogit
-from ..._util.messages import suggest
+from .._models.logit import ProportionateMortalityLogit
+from .._util.messages import suggest
 
 _MODEL = list(inspect.signature(ProportionateMortalityLogit.from_formula).parameters)
 _FIT = list(inspect.signature(ProportionateMortalityLogit.fit).parameters)[1:]
@@ -28,6 +28,11 @@ def build_with(options: dict[str, Any]) -> ProportionateMortalityLogit:
     return ProportionateMortalityLogit.from_formula(**building)
 
 
+def fit_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Pick the options that are arguments of ``fit``."""
+    return {name: value for name, value in options.items() if name in _FIT}
+
+
 def fit_with(options: dict[str, Any]) -> Any:
     """Build a model, and fit it with the other options."""
-    return build_with(options).fit(**{k: value for k, value in options.items() if k in _FIT})
+    return build_with(options).fit(**fit_options(options))

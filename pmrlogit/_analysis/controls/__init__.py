@@ -1,0 +1,1 @@
+"""Whether the control causes agree."""

@@ -1,0 +1,329 @@
+"""The power of a likelihood-ratio test, by simulation on a model's own rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from scipy import special
+
+from .._design.design import Design
+from .._design.sample import CohortInfo
+from .._likelihood.base import Likelihood
+from .._likelihood.binomial import Binomial
+from .._likelihood.objective import Problem
+from .._likelihood.predictor import Role
+from .._likelihood.refits import in_batches, maxima, refit
+from .._likelihood.solver import maximise
+from .._likelihood.studies import draw_studies, expected_deaths
+from .._likelihood.vanishing import no_effect_pvalue, vanishing
+from .._util.arrays import Array
+from .._util.inputs import random_generator, real, whole
+from .._util.messages import count, listing, progress, show, warn
+from .._util.result_table import ResultTable
+from ..exceptions import ConvergenceWarning, SpecificationWarning
+from .fit import position
+from .fitting import read_fixed
+from .intervals import normal_cutoff
+
+_MOST_STEPS = 25
+_FARTHEST = 1000  # How many times its start a search may go.
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A study to simulate. `given` has the true parameters, with NaN for those left to the data."""
+
+    design: Design
+    given: Array
+    fixed: Array
+    at: int
+    null: float
+    deaths: float | None
+
+    @cached_property
+    def problem(self) -> Problem:
+        return self.design.whole_problem(self.fixed)
+
+    @cached_property
+    def truth(self) -> Array | None:
+        """All the parameters, or None if those given leave a relative risk that is not positive."""
+        params = self.given
+        if np.isnan(params).any():
+            if (best := maximise(self.design.problem(params))) is None:
+                return None
+            params = best.params
+        return None if self.problem.predictor.expand(params) is None else params
+
+    @cached_property
+    def own_deaths(self) -> float:
+        assert self.truth is not None
+        return expected_deaths(self.problem.likelihood, self.problem.predictor.eta(self.truth))
+
+    def deviates(self, nrep: int, seed: int, n_jobs: int) -> Array:
+        """Give the normal deviate of each simulated study's P value, signed as its estimate is."""
+        size = 100 if in_batches(self.problem) else max(1, min(25, nrep // 20))
+        scale, found = 1.0 if self.deaths is None else self.deaths / self.own_deaths, []
+        work = self.problem, self.truth, self.at, self.null, scale
+        tasks = (
+            delayed(_deviates)(*work, [seed, first], min(size, nrep - first))
+            for first in range(0, nrep, size)
+        )
+        with progress("Simulated studies", " studies", total=nrep) as bar:
+            for some in Parallel(n_jobs=n_jobs, return_as="generator")(tasks):
+                found.append(some)
+                bar.update(len(some))
+        return np.concatenate(found)
+
+
+def _deviates(
+    problem: Problem, truth: Array, at: int, null: float, scale: float, seed: list[int], size: int
+) -> Array:
+    rng, eta = np.random.default_rng(seed), problem.predictor.eta(truth)
+    drawn = draw_studies(problem.likelihood, eta, scale, rng, size)
+    if not in_batches(problem):
+        return np.array([_deviate(_study(problem, *one), truth, at, null) for one in drawn])
+    likelihoods, smaller = [study for _, study in drawn], problem.fixing(at, null)
+    larger, params = maxima(problem, truth, likelihoods)
+    best = maximise(replace(smaller, likelihood=likelihoods[0]), [truth])
+    start = np.where(smaller.free, truth if best is None else best.params, smaller.fixed)
+    drop = np.maximum(larger - maxima(smaller, start, likelihoods)[0], 0.0)
+    return np.asarray(np.copysign(np.sqrt(2 * drop), params[:, at] - null))
+
+
+def _study(problem: Problem, rows: Array | None, likelihood: Likelihood) -> Problem:
+    if isinstance(likelihood, Binomial) and not likelihood.weights.all():
+        rows = np.flatnonzero(likelihood.weights)
+        likelihood = likelihood.take(rows)
+    return replace(problem, likelihood=likelihood) if rows is None else problem.on(rows, likelihood)
+
+
+def _deviate(problem: Problem, truth: Array, at: int, null: float) -> float:
+    """Test one study as its summary would, allowing for parameters that vanish with the effect."""
+    if (best := refit(problem, truth)) is None or not best.ascent.stationary:
+        return np.nan
+    size = np.inf
+    for term in vanishing(problem) if null == 0 else ():
+        if (term.effects | term.shapes)[at] and term.effects.any():
+            size = -special.ndtri(no_effect_pvalue(best, term) / 2)
+            if term.effects[at] and term.null[term.effects].tolist() == [0]:
+                return float(np.copysign(size, best.params[at]))
+    if (smaller := refit(problem.fixing(at, null), truth)) is None:
+        return np.nan
+    root = np.sqrt(2 * max(best.value - smaller.value, 0.0))
+    return float(np.copysign(np.minimum(size, root), best.params[at] - null))
+
+
+class Power(ResultTable):
+    """The power of a test, as returned by a model's ``power``.
+
+    Attributes
+    ----------
+    estimate, se : float
+        The share of the simulated studies in which the test rejected, and its standard error.
+    deaths : float
+        The size of those studies.
+    params : Series
+        The true values in them.
+    n_failed : int
+        The studies that gave no test. They count as not rejecting.
+
+    Examples
+    --------
+    >>> import pmrlogit as pmr
+    >>> model = pmr.ProportionateMortalityLogit.from_formula(
+    ...     "cause ~ exposure", pmr.datasets.load_nickel(), case="lung", control="other"
+    ... )
+    >>> found = model.power({"exposure": 0.05}, test="exposure", nrep=200, rng=1)
+    >>> found.deaths, found.params.round(2).to_dict()
+    (576.0, {'Intercept': -1.29, 'exposure': 0.05})
+    """
+
+    def __init__(self, plan: Plan, alpha: float, nrep: int, seed: int, n_jobs: int) -> None:
+        self._plan, self._cutoff = plan, normal_cutoff(alpha)
+        self._nrep, self._seed, self._n_jobs = nrep, seed, n_jobs
+        deviates, names = plan.deviates(nrep, seed, n_jobs), plan.design.info.names
+        self.estimate = float(np.mean(np.abs(deviates) > self._cutoff))
+        self.se = float(np.sqrt(self.estimate * (1 - self.estimate) / nrep))
+        self.deaths, self.n_failed = (
+            float(plan.deaths or plan.own_deaths),
+            int(np.isnan(deviates).sum()),
+        )
+        self.params = pd.Series(plan.truth, names)
+        figures = {"true value": self.params.iloc[plan.at], "deaths": round(self.deaths)}
+        frame = pd.DataFrame(figures | {"estimate": self.estimate, "se": self.se}, [names[plan.at]])
+        super().__init__("Power", frame, self._notes(alpha))
+
+    def _notes(self, alpha: float) -> list[str]:
+        plan, names = self._plan, self.params.index
+        cohort = isinstance(plan.design.info, CohortInfo)
+        notes = [
+            f"The share of {self._nrep:,} simulated studies, on rows like the model's, in which "
+            f"the two-sided likelihood-ratio test of {names[plan.at]} = {plan.null:g} has P < "
+            f"{alpha:g}. se is that of the simulation." + " deaths counts the cases." * cohort,
+            "Choose the true value for what would matter. The power at the study's own estimate "
+            "only restates its P value.",
+        ]
+        if len(fitted := names[np.isnan(plan.given)]):
+            notes.append(f"Fitted to the data, with the others as given: {listing(fitted)}.")
+        if self.n_failed:
+            text = f"{count(self.n_failed, 'study', 'studies')} of {self._nrep:,} gave no test"
+            notes.insert(0, f"{text}, as too small or not converged, and did not reject.")
+        if self.n_failed > 0.02 * self._nrep:
+            warn(notes[0], ConvergenceWarning)
+        return notes
+
+    def deaths_needed(self, power: float = 0.8) -> float:
+        """Find how many deaths like these would give some power, by simulating other sizes.
+
+        Parameters
+        ----------
+        power : float
+
+        Returns
+        -------
+        int
+            With the default ``nrep`` its standard error is about 3%. It is infinite, with a
+            warning, if 1,000 times these deaths would not do.
+
+        Raises
+        ------
+        ValueError
+            If the true value is that of no effect.
+
+        Examples
+        --------
+        >>> import pmrlogit as pmr
+        >>> model = pmr.ProportionateMortalityLogit.from_formula(
+        ...     "cause ~ exposure", pmr.datasets.load_nickel(), case="lung", control="other"
+        ... )
+        >>> round(model.power({"exposure": 0.05}, test="exposure", rng=1).deaths_needed(), -2)
+        """
+        plan = self._plan
+        if (effect := plan.given[plan.at] - plan.null) == 0:
+            raise ValueError("With no effect, no number of deaths gives power. Assume an effect.")
+        found = self._search(lambda n: replace(plan, deaths=n), self.deaths, effect, 0.5, power)
+        return int(np.ceil(found)) if np.isfinite(found) else found
+
+    def smallest_effect(self, power: float = 0.8) -> float:
+        """Find the value of the tested parameter that so many deaths would detect with some power.
+
+        The other parameters stay as given, and those that were left out are fitted again.
+
+        Parameters
+        ----------
+        power : float
+
+        Returns
+        -------
+        float
+            On the side of the true value given, or above no effect. With the default ``nrep`` its
+            standard error is about 2%. It is infinite, with a warning, if no effect would do.
+
+        Examples
+        --------
+        >>> import pmrlogit as pmr
+        >>> model = pmr.ProportionateMortalityLogit.from_formula(
+        ...     "cause ~ exposure", pmr.datasets.load_nickel(), case="lung", control="other"
+        ... )
+        >>> round(model.power({"exposure": 0}, test="exposure", rng=1).smallest_effect(), 2)
+        """
+        plan, at = self._plan, self._plan.at
+        side = np.copysign(1.0, plan.given[at] - plan.null + 0.0)
+
+        def with_effect(size: float) -> Plan:
+            own = np.arange(len(plan.given)) == at
+            return replace(plan, given=np.where(own, plan.null + side * size, plan.given))
+
+        # Start from three standard errors, or more if the other parameters take up information.
+        information = plan.design.evaluate(plan.truth)[1].information[at, at]
+        start = 3 / np.sqrt(information * self.deaths / plan.own_deaths)
+        return float(plan.null + side * self._search(with_effect, start, side, 1.0, power))
+
+    def _search(
+        self, plan_at: Callable[[float], Plan], start: float, side: float, rate: float, power: float
+    ) -> float:
+        """Find the x at which enough studies reject; their deviates grow about as ``x ** rate``.
+
+        The quantile of the deviates that must reach the cutoff still guides it where all studies
+        reject, or none. Steps far from the answer take few studies.
+        """
+        if not special.ndtr(-self._cutoff) * 2 < real(power, "power") < 1:
+            raise ValueError(f"power must lie between alpha and 1, as 0.8 does, not {show(power)}.")
+        shift, x, nrep = special.ndtri(power), start, min(self._nrep, 100)
+        low, high, edge, last = 0.0, np.inf, np.inf, None
+        wanted = self._cutoff + shift
+        for step in range(1, _MOST_STEPS + 1):
+            if (plan := plan_at(x)).truth is None:
+                high = edge = x
+                x = np.sqrt(low * x) if low else x / 2
+                continue
+            deviates = np.nan_to_num(
+                np.sign(side) * plan.deviates(nrep, self._seed + step, self._n_jobs)
+            )
+            centre = max(float(np.quantile(deviates, 1 - power)) + shift, wanted / 5)
+            close = abs(centre - wanted) < 4 / np.sqrt(nrep)
+            if last is not None and not close and abs(np.log(x / last[0])) > 0.2:
+                rate = float(
+                    np.clip(np.log(centre / last[1]) / np.log(x / last[0]), rate / 2, 2 * rate)
+                )
+            proposal = x * float(np.clip((wanted / centre) ** (1 / rate), 1 / 25, 25))
+            if close and nrep == self._nrep:
+                return float(min(proposal, np.sqrt(x * edge)))
+            if not close:
+                low, high = (x, high) if centre < wanted else (low, x)
+            # The power of a small or a discrete study jumps, and may pass the target at a bound.
+            if high < 1.01 * low:
+                if high < edge:
+                    return float(high)
+                break
+            nrep, last = self._nrep if close or high < 1.3 * low else nrep, (x, centre)
+            x = proposal if low < proposal < high else np.sqrt(low * high)
+            if x > _FARTHEST * start:
+                break
+        warn(
+            f"A power of {power:g} is out of reach, so infinity was returned.", SpecificationWarning
+        )
+        return np.inf
+
+
+def _read_params(design: Design, params: Any) -> Array:
+    named = isinstance(params, Mapping) or (
+        isinstance(params, pd.Series) and not isinstance(params.index, pd.RangeIndex)
+    )
+    if not named:
+        return design.vector(params)
+    found = np.full(len(design.info.names), np.nan)
+    for name, value in params.items():
+        found[position(name, design.info.names)] = real(value, f"params[{name!r}]")
+    return found
+
+
+def power(design: Design, params: Any, test: Any, options: dict[str, Any]) -> Power:
+    """Check the arguments of a model's ``power``, and simulate."""
+    names, deaths = design.info.names, options["deaths"]
+    at, given = position(test, names), _read_params(design, params)
+    fixed, null = read_fixed(options["fixed"], names), real(options["null"], "null")
+    if np.isnan(given[at]) or not np.isnan(fixed[at]):
+        raise ValueError(
+            f"Give the true value of {show(test)} in params, as in {{{show(test)}: 0.1}}, and "
+            "leave it out of fixed=."
+        )
+    if (given != fixed)[~np.isnan(given + fixed)].any():
+        raise ValueError("fixed= and params give one parameter two values. Leave it out of one.")
+    deaths = None if deaths is None else real(deaths, "deaths", least=2)
+    plan = Plan(design, np.fmax(given, fixed), fixed, at, null, deaths)
+    if null == 0 and plan.problem.predictor.having(Role.STAGE, Role.BACKGROUND)[at]:
+        raise ValueError(f"0 is no hypothesis for {show(test)}. Give the value to test as null=.")
+    if plan.truth is None:
+        raise ValueError(
+            "With these params a relative risk is zero or negative in some rows, or a stage is "
+            "impossible. Assume other values."
+        )
+    nrep, seed = whole(options["nrep"], "nrep", 1), random_generator(options["rng"]).integers(2**62)
+    return Power(plan, options["alpha"], nrep, int(seed), options["n_jobs"])
