@@ -2,11 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
 import pandas as pd
 
 from .._util.arrays import Array
+from .._util.inputs import flag
+from .._util.messages import check_choice
 from .._util.report import Table
 from .._util.result_table import tabulate
+from . import causation, strata
+from .curves import Levels
 
 NAMES = ["lower_bound", "assigned_share", "upper_bound"]
 MEANING = (
@@ -33,6 +40,47 @@ DECLARED = {
     "superadditive": _ORDERED.format("superadditive", "above"),
     "subadditive": _ORDERED.format("subadditive", "below"),
 }
+
+
+class Query(NamedTuple):
+    """Bounds that are asked for: from each time `low` up to `high`, or at it if that is None."""
+
+    low: Array
+    high: Array | None
+    independent: bool
+    effect: str | None
+
+    @classmethod
+    def read(cls, low: Array, high: Array | None, independent: Any, effect: Any) -> Query:
+        check_choice(effect, "effect", causation.EFFECTS)
+        return cls(low, high, flag(independent, "independent"), effect)
+
+    @property
+    def labels(self) -> pd.Index:
+        if self.high is None:
+            return pd.Index(self.low, name="t")
+        return pd.MultiIndex.from_arrays([self.low, self.high], names=["start", "t"])
+
+    def take(self, rows: Array) -> Query:
+        return self._replace(
+            low=self.low[rows], high=None if self.high is None else self.high[rows]
+        )
+
+    def compute(self, levels: Levels, harm: bool = False) -> Array:
+        low, options = strata.since_start(levels, self.low), (self.independent, self.effect, harm)
+        if self.high is None:
+            return causation.at_time(levels, low, *options)
+        return causation.over_interval(levels, low, self.high, *options)
+
+    def weigh(self, stratum: strata.Stratum) -> Array:
+        if self.high is None:
+            return strata.deaths_at(self.low)(stratum)
+        return strata.deaths_between(self.low, self.high)(stratum)
+
+
+def labelled(frame: pd.DataFrame, limits: Callable[[], Any] | None) -> pd.DataFrame:
+    """Give bounds with their confidence limits, if they can be had."""
+    return frame if limits is None else with_confidence_limits(frame, *limits())
 
 
 def with_confidence_limits(frame: pd.DataFrame, lower: Array, upper: Array) -> pd.DataFrame:

@@ -15,15 +15,21 @@ KINDS = ("unconditional", "conditional", "semi-conditional")
 EFFECTS = (None, "additive", "superadditive", "subadditive")
 
 
-def excess_fraction(levels: Levels, t: Array, kind: str) -> Array:
-    """Give EF 13, 16 or 17."""
+def log_cases(levels: Levels, low: Array, high: Array, kind: str) -> Array:
+    """Give the unexposed's and the exposed's log cases of EF 8, 13, 16 or 17, in two rows."""
 
     def density(level: int) -> Decay:
         other = {"unconditional": levels.other[level], "semi-conditional": levels.other[0]}
         total = Rate(levels.breaks, levels.disease[level] + other.get(kind, 0.0))
         return total.weighted(levels.rate(level, "disease"))
 
-    return 1 - ratio(density(0), density(-1), np.full_like(t, levels.breaks[0]), t)
+    return np.array([density(level).log_integral(low, high) for level in (0, -1)])
+
+
+def excess_fraction(logs: Array) -> Array:
+    """Give the excess fraction from those; NaN where the exposed have no cases."""
+    with np.errstate(over="ignore"):
+        return np.asarray(1 - np.exp(logs[0] - np.where(logs[1] > -np.inf, logs[1], np.nan)))
 
 
 def rate_fraction(levels: Levels) -> Array:

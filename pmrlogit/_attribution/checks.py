@@ -9,7 +9,7 @@ import numpy as np
 
 from .._util.arrays import Array
 from .._util.inputs import real
-from .._util.messages import listing, warn
+from .._util.messages import listing, show, warn
 from ..exceptions import SpecificationWarning, ValueWarning
 from .curves import Levels
 
@@ -27,8 +27,7 @@ def survives_better(levels: Levels, cause: str = "all", level: int = 0) -> float
     return float(levels.breaks[at] - max(excess.at_breaks[at], 0.0) / excess.rates[at])
 
 
-def prevention(levels: Levels, causes: list[str], returned: str) -> list[str]:
-    """Warn if exposure appears to prevent, and give the warning for a result's notes."""
+def _signs_of_prevention(levels: Levels, causes: list[str]) -> list[str]:
     signs = []
     for cause in causes:
         lower = levels.excess(cause).rates < -_ROUNDING * levels.rate(0, cause).rates
@@ -38,6 +37,17 @@ def prevention(levels: Levels, causes: list[str], returned: str) -> list[str]:
         if (time := survives_better(levels, level=level)) is not None:
             who = f"intermediate level {level}" if level else "the unexposed"
             signs.append(f"the exposed survive better than {who} after {time:.4g}")
+    return signs
+
+
+def prevention(strata: dict[Any, Levels], causes: list[str], returned: str) -> list[str]:
+    """Warn if exposure appears to prevent, and give the warning for a result's notes."""
+    signs = [
+        sign if label is None else f"with {show(label)}, {sign}"
+        for label, levels in strata.items()
+        for sign in _signs_of_prevention(levels, causes)
+    ]
+    signs = signs[:4] + ["..."] * (len(signs) > 4)
     if not signs:
         return []
     text = (
@@ -86,15 +96,16 @@ def no_deaths(times: Any, what: str, returned: str) -> None:
         warn(f"The exposed have no {what} {listing(times, 3)}, so {returned}.")
 
 
-def read_horizon(levels: Levels, horizon: Any, needed: tuple[int, ...] = (0,)) -> float:
+def read_horizon(strata: dict[Any, Levels], horizon: Any, needed: tuple[int, ...] = (0,)) -> float:
     """Check that lives end, or are cut off."""
     if not (np.ndim(horizon) == 0 and horizon == np.inf):
-        return real(horizon, "horizon", least=levels.breaks[0])
-    if not all(levels.rate(level).rates[-1] > 0 for level in needed):
-        raise ValueError(
-            f"Both rates are zero from {levels.breaks[-1]:g} on, so life would never end. Give a "
-            "finite horizon=, or a positive rate in the last piece."
-        )
+        return real(horizon, "horizon", least=max(own.breaks[0] for own in strata.values()))
+    for levels in strata.values():
+        if not all(levels.rate(level).rates[-1] > 0 for level in needed):
+            raise ValueError(
+                f"Both rates are zero from {levels.breaks[-1]:g} on, so life would never end. Give "
+                "a finite horizon=, or a positive rate in the last piece."
+            )
     return np.inf
 
 

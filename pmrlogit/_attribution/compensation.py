@@ -11,6 +11,7 @@ import pandas as pd
 from .._util.arrays import Array
 from .curves import Levels, Rate
 from .life_lost import MECHANISMS, LifeLost, causation_under, last_death
+from .strata import since_start
 
 SCHEMES = ["proportional", "all_or_nothing", "years_lost"]
 PAIRS = list(product(MECHANISMS, repeat=2))
@@ -23,20 +24,20 @@ def cause_first(levels: Levels, cause: str, disease: str, other: str) -> tuple[L
     return Levels(levels.breaks, levels.other, levels.disease), other, disease
 
 
-def _all_or_nothing(probability: Array) -> Array:
-    # A relative risk of exactly 2 is not "more likely than not".
+def all_or_nothing(probability: Array) -> Array:
+    """Pay if more likely than not, which a relative risk of exactly 2 is not."""
     return 1.0 * (probability > 0.5 + 1e-12)
 
 
-def by_age(levels: Levels, t: Array, cause: str, horizon: float, quality: Any) -> pd.DataFrame:
+def by_age(levels: Levels, times: Array, cause: str, horizon: float, quality: Any) -> pd.DataFrame:
     """Give the award for one death at each time."""
-    parts = {}
+    parts, t = {}, since_start(levels, times)
     for pair in PAIRS:
         ordered, own, competing = cause_first(levels, cause, *pair)
         probability = causation_under(ordered, t, own)
         years = LifeLost(ordered, own, competing, horizon, quality, t.max(initial=levels.breaks[0]))
-        awards = np.column_stack([probability, _all_or_nothing(probability), years(t)])
-        parts[pair] = pd.DataFrame(awards, t, SCHEMES)
+        awards = np.column_stack([probability, all_or_nothing(probability), years(t)])
+        parts[pair] = pd.DataFrame(awards, times, SCHEMES)
     return pd.concat(parts, names=["disease", "other", "t"])
 
 
@@ -49,7 +50,7 @@ def _total_awards(levels: Levels, own: str, end: float) -> list[float]:
     breaks = np.union1d(levels.breaks, (levels.breaks + steps)[inside])
     probability = causation_under(levels, breaks + np.diff(breaks, append=breaks[-1] + 2) / 2, own)
     rate, total = levels.rate(-1, "disease")(breaks), levels.rate(-1)
-    awards = (probability, _all_or_nothing(probability))
+    awards = (probability, all_or_nothing(probability))
     return [total.weighted(Rate(breaks, rate * award)).integral(end) for award in awards]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -11,16 +12,20 @@ import numpy as np
 import pandas as pd
 
 from .._util.arrays import Array
-from .._util.inputs import check_alpha, flag
-from .._util.messages import check_choice, strict_methods
+from .._util.inputs import check_alpha, random_generator, whole
+from .._util.messages import check_choice, show, strict_methods
 from .._util.report import Report, percent
 from .._util.result_table import ResultTable, tabulate
 from ..exceptions import SpecificationWarning, UnavailableError
-from . import bounds, causation, checks, compensation, follow_up, life_lost
+from . import bounds, causation, checks, compensation, follow_up, life_lost, strata
+from .cohort import read_groups
 from .curves import Levels, piece
 from .hazards import Hazards, read_times, shaped
 from .life_lost import ADDITIVE, MECHANISMS, LifeLost
 from .origin import Origin
+from .sampling import Cohort
+from .smrs import smr_table
+from .strata import Stratum
 
 _CAUSES = ("disease", "other")
 _FLOORED = (
@@ -33,6 +38,10 @@ _LIFE_LOST = (
     "Years lost by one death are not identified: they depend on the mechanisms, which no data "
     "reveal, and assume independent competing causes unless both are additive. Their total over "
     "all the exposed is identified, and is the same under every pair."
+)
+_AVERAGED = (
+    "Figures for deaths are taken within each level of by= and averaged over the exposed's deaths "
+    "in the cohort. Figures for all the exposed are averaged over those workers."
 )
 _AT_TIMES = ("excess_fraction", "years_of_life_lost")
 _NUMBERS = (*_AT_TIMES, "mean_years_of_life_lost", "expected_years_of_life_lost")
@@ -63,7 +72,8 @@ class Contrast:
     """What can be said of causation and life lost, from two groups' hazards.
 
     It assumes that the unexposed show what would have happened to the exposed. With covariates,
-    build a contrast within each level. Every `t` is on the scale of the breaks and may be an array.
+    build a contrast within each level, as `from_cohort` can. Every `t` is on the scale of the
+    breaks and may be an array.
 
     Parameters
     ----------
@@ -99,6 +109,8 @@ class Contrast:
     _doubts: Sequence[str] = ()
     _left_out: Sequence[str] = ()
     _open_from = np.inf
+    _smrs: Sequence[float] = (1.0, 1.0)
+    _cohort: Cohort | None = None
 
     def __init__(self, exposed: Hazards, unexposed: Hazards, intermediate: Any = ()) -> None:
         between = [intermediate] if isinstance(intermediate, Hazards) else list(intermediate)
@@ -126,9 +138,104 @@ class Contrast:
         self._open_from = min(group._open_from for group in self._groups)
         self._origin: Origin | None = None
 
+    @classmethod
+    def from_cohort(
+        cls,
+        data: pd.DataFrame,
+        breaks: Any,
+        *,
+        exposed: str,
+        disease: Any,
+        by: Any = None,
+        nrep: int = 999,
+        rng: Any = None,
+        cause: str = "cause",
+        entry: str | None = "age_entry",
+        age: str = "age",
+    ) -> Contrast:
+        """Compare a cohort's exposed with its unexposed, with confidence limits for the bounds.
+
+        The limits allow for the noise that lifts a lower bound, so they are honest when there is
+        no effect. Both groups start at the first age at which both are observed.
+
+        Parameters
+        ----------
+        data, breaks
+            As for `Hazards.from_cohort`. With few cases use few breaks.
+        exposed : str
+            A column that is True for the exposed and False for the unexposed, from entry on.
+        disease : label or list
+            Any other cause is a competing death.
+        by : str or list of str, optional
+            Take the bounds and the years lost within each level of these columns, and average them
+            over the exposed's deaths. Figures for all the exposed are averaged over those workers.
+        nrep : int
+            The number of bootstrap draws.
+        rng : int or numpy.random.Generator, optional
+        cause, entry, age : str
+            As for `Hazards.from_cohort`.
+
+        Returns
+        -------
+        Contrast
+
+        Raises
+        ------
+        ValueError
+            If `exposed` is missing or not boolean, or a group has nobody at risk in some piece.
+
+        See Also
+        --------
+        ProportionateMortalityResults.contrast : For a dose, from a fit.
+
+        Examples
+        --------
+        >>> import pmrlogit as pmr
+        >>> nickel = pmr.datasets.load_nickel().assign(exposed=lambda men: men["exposure"] > 0)
+        >>> contrast = pmr.Contrast.from_cohort(
+        ...     nickel, [40, 60], exposed="exposed", disease="lung", rng=1
+        ... )
+        >>> found = contrast.etiologic_fraction(80).to_frame()
+        >>> found[["lower_bound", "lower_bound_lower", "lower_bound_upper"]].round(2)
+                    lower_bound  lower_bound_lower  lower_bound_upper
+        start t
+        40.0  80.0         0.44               0.18               0.61
+        """
+        nrep, seed = whole(nrep, "nrep", 99), int(random_generator(rng).integers(2**63))
+        columns = {"disease": disease, "cause": cause, "entry": entry, "age": age}
+        everyone, levels = read_groups(data, breaks, exposed, by, columns)
+        found, parts = cls(*everyone[:2]), {label: cls(*own[:2]) for label, own in levels.items()}
+        found._doubts = [] if by is None else list(everyone.caveats)
+        for label, part in parts.items():
+            doubts = part._doubts or levels[label].caveats
+            found._doubts += doubts if by is None else [f"With {show(label)}: {d}" for d in doubts]
+        found._known_to = min(part._known_to for part in parts.values())
+        within = {label: part._stratum(levels[label].size) for label, part in parts.items()}
+        found._cohort = Cohort(within, nrep, seed)
+        return found
+
+    def _stratum(self, size: int) -> Stratum:
+        followed = [group._follow_up for group in self._groups if group._follow_up is not None]
+        time = np.array([own.time(self._levels.breaks) for own in followed])
+        return Stratum(self._levels, time, size, self._groups[-1]._known_to)
+
+    @property
+    def _strata(self) -> dict[Any, Stratum]:
+        """The levels of a covariate, if there are any; `_levels` then only spans their times."""
+        return {} if self._cohort is None or None in self._cohort.strata else self._cohort.strata
+
+    @property
+    def _each(self) -> dict[Any, Levels]:
+        return {label: own.levels for label, own in self._strata.items()} or {None: self._levels}
+
+    def _mean(self, compute: Callable[[Levels], Any], weigh: Callable[[Stratum], Array]) -> Any:
+        if not self._strata:
+            return compute(self._levels)
+        return strata.average(list(self._strata.values()), compute, weigh)
+
     @property
     def _assumptions(self) -> list[str]:
-        return self._origin.assumptions if self._origin else []
+        return self._origin.assumptions if self._origin else [_AVERAGED] * bool(self._strata)
 
     @property
     def _estimated(self) -> bool:
@@ -142,71 +249,79 @@ class Contrast:
         ] * bool(np.any(reach > self._known_to))
         return checks.caution([*self._doubts, *beyond, *more])
 
-    @property
-    def exposed(self) -> Hazards:
-        """The exposed's hazards."""
-        return self._groups[-1]
+    def _hazards(self, level: int) -> Any:
+        within = {
+            label: Hazards(own.breaks, own.disease[level], own.other[level])
+            for label, own in self._each.items()
+        }
+        return within if self._strata else self._groups[level]
 
     @property
-    def unexposed(self) -> Hazards:
-        """The unexposed's hazards."""
-        return self._groups[0]
+    def exposed(self) -> Any:
+        """The exposed's `Hazards`; with ``by=``, a dict of them by level."""
+        return self._hazards(-1)
+
+    @property
+    def unexposed(self) -> Any:
+        """The unexposed's `Hazards`; with ``by=``, a dict of them by level."""
+        return self._hazards(0)
+
+    def _interval(self, t: Any, start: Any) -> tuple[Array, Array, Array]:
+        """Give the ends of some intervals, and an array of their shape."""
+        t, start = np.broadcast_arrays(t, self._levels.breaks[0] if start is None else start)
+        low, high = self._times(start, "start"), self._times(t, infinite=True)
+        if (low > high).any():
+            raise ValueError(
+                f"start = {low[low > high][0]:g} is after t = {high[low > high][0]:g}."
+            )
+        return low, high, t
 
     def _times(self, t: Any, name: str = "t", infinite: bool = False) -> Array:
         return read_times(t, name, self._levels.breaks[0], infinite)
 
-    def _frame(
-        self, found: pd.DataFrame, compute: Callable[[Levels], Any], alpha: float
-    ) -> pd.DataFrame:
-        if self._origin is None:
-            return found
-        return bounds.with_confidence_limits(
-            found, *self._origin.confidence_limits(found, compute, alpha)
-        )
-
     def _sampling_notes(self, alpha: float) -> list[str]:
         check_alpha(alpha)
+        if self._cohort is not None:
+            return [
+                f"{percent(alpha)} confidence limits: from {self._cohort.nrep:,} bootstrap draws "
+                "of the deaths. Those of the bounds allow for the noise that raises a lower bound.",
+                *self._assumptions,
+            ]
         if self._estimated:
             return [
                 "The rates are estimates from follow-up, but are taken as known: there are no "
-                "confidence limits, and sampling noise tends to raise the lower bound."
+                "confidence limits, and sampling noise tends to raise the lower bound. "
+                "Contrast.from_cohort allows for that."
             ]
         if self._origin is None:
             return ["The rates are taken as known: there are no confidence limits."]
         return [f"{percent(alpha)} confidence limits: {self._origin.method}.", *self._assumptions]
 
-    def _bounds(
-        self,
-        title: str,
-        compute: Callable[..., Array],
-        t: Any,
-        index: pd.Index,
-        independent: bool,
-        effect: str | None,
-        alpha: float,
-    ) -> ResultTable:
-        independent = flag(independent, "independent")
-        check_choice(effect, "effect", causation.EFFECTS)
-        compute = partial(compute, independent=independent, effect=effect)
-        table = compute(self._levels)
+    def _bounds(self, title: str, query: bounds.Query, t: Any, alpha: float) -> ResultTable:
+        table, sampling = self._mean(query.compute, query.weigh), self._sampling_notes(alpha)
+        index, effect, noise = query.labels, query.effect, []
+        limits: Callable[[], Any] | None = None
         checks.no_deaths(index[np.isnan(table[:, 0])], "cases at or up to", "the figures are NaN")
-        noise = []
-        if self._estimated:
+        if self._origin is not None:
+            harm = partial(query.compute, harm=True)
+            limits = partial(self._origin.confidence_limits, table, harm, alpha)
+        elif self._cohort is not None:
+            limits = partial(self._cohort.bounds_limits, table, query, alpha)
+            noise = self._cohort.noise(table, query, alpha)
+        elif self._estimated:
             sources = [(group._follow_up, group._breaks) for group in self._groups]
-            noise = follow_up.noise(self._levels, sources, lambda levels: compute(levels)[:, 0])
-        notes = checks.prevention(self._levels, ["disease"], _FLOORED)
+            noise = follow_up.noise(self._levels, sources, lambda own: query.compute(own)[:, 0])
+        notes = checks.prevention(self._each, ["disease"], _FLOORED)
         notes += checks.caution(self._left_out, SpecificationWarning)
         notes += [*self._check_reach(index.get_level_values("t"), noise), bounds.MEANING]
-        notes += [bounds.UPPER] * (self._origin is not None and effect in (None, "superadditive"))
-        notes += [bounds.INDEPENDENT] * independent
+        notes += [bounds.UPPER] * (limits is not None and effect in (None, "superadditive"))
+        notes += [bounds.INDEPENDENT] * query.independent
         notes += [f"Declared, not testable: {bounds.DECLARED[effect]}"] if effect else []
-        found = pd.DataFrame(table, index, bounds.NAMES)
-        frame = partial(self._frame, found, partial(compute, harm=True), alpha)
+        frame = partial(bounds.labelled, pd.DataFrame(table, index, bounds.NAMES), limits)
         columns = {name: shaped(table[:, at], t) for at, name in enumerate(bounds.NAMES)}
-        notes += self._sampling_notes(alpha)
-        return ResultTable(title, frame, notes, bounds.bounds_tables, **columns)
+        return ResultTable(title, frame, [*notes, *sampling], bounds.bounds_tables, **columns)
 
-    def excess_fraction(self, t: Any, kind: str = "unconditional") -> Any:
+    def excess_fraction(self, t: Any, kind: str = "unconditional", *, start: Any = None) -> Any:
         """Give the share by which the exposed's cases up to `t` outnumber the unexposed's.
 
         It is identified. It leaves out cases that exposure only brought forward within that time.
@@ -217,6 +332,9 @@ class Contrast:
         kind : {"unconditional", "conditional", "semi-conditional"}
             With competing deaths as they are, removed, or as among the unexposed. The last two
             assume that they are independent of the disease.
+        start : float or array_like, optional
+            Count only the cases from this time on. Both groups are still those alive at the first
+            break, so the exposed's earlier deaths can make it negative late in life.
 
         Returns
         -------
@@ -226,7 +344,7 @@ class Contrast:
         Raises
         ------
         ValueError
-            If `t` is before the first break.
+            If `start` is after `t`, or either is before the first break.
 
         Warns
         -----
@@ -247,8 +365,13 @@ class Contrast:
         [0.655, 0.645]
         """
         check_choice(kind, "kind", causation.KINDS)
-        times = self._times(t, infinite=True)
-        found = causation.excess_fraction(self._levels, times, kind)
+        low, times, t = self._interval(t, start)
+        sizes = np.array([own.size for own in self._strata.values()] or [1])[:, None, None]
+        logs = [
+            causation.log_cases(own, strata.since_start(own, low), times, kind)
+            for own in self._each.values()
+        ]
+        found = causation.excess_fraction(np.logaddexp.reduce(logs + np.log(sizes)))
         self._check_reach(times)
         checks.no_deaths(times[np.isnan(found)], "cases up to", "the fraction is NaN")
         checks.fewer_cases(times, found)
@@ -282,7 +405,7 @@ class Contrast:
         ResultTable
             With ``lower_bound``, ``assigned_share`` and ``upper_bound``, in the shape of `t`.
             ``to_frame()`` adds confidence limits, such as ``lower_bound_lower``, if the rates came
-            from a fit.
+            from a fit or from `from_cohort`.
 
         Raises
         ------
@@ -310,16 +433,9 @@ class Contrast:
         start t
         40.0  80.0        0.645           0.667          1.0
         """
-        t, start = np.broadcast_arrays(t, self._levels.breaks[0] if start is None else start)
-        low, high = self._times(start, "start"), self._times(t, infinite=True)
-        if (low > high).any():
-            raise ValueError(
-                f"start = {low[low > high][0]:g} is after t = {high[low > high][0]:g}."
-            )
-        title = "Etiologic fraction among the exposed's cases"
-        compute = partial(causation.over_interval, low=low, high=high)
-        index = pd.MultiIndex.from_arrays([low, high], names=["start", "t"])
-        return self._bounds(title, compute, t, index, independent, effect, alpha)
+        low, high, t = self._interval(t, start)
+        query = bounds.Query.read(low, high, independent, effect)
+        return self._bounds("Etiologic fraction among the exposed's cases", query, t, alpha)
 
     def probability_of_causation(
         self, t: Any, independent: bool = False, *, effect: str | None = None, alpha: float = 0.05
@@ -339,14 +455,14 @@ class Contrast:
             smaller for those with a higher background rate. The result's notes give the further
             conditions that the narrower range needs.
         alpha : float
-            For confidence limits, if the contrast is from a fit.
+            For confidence limits, if the contrast is from a fit or a cohort.
 
         Returns
         -------
         ResultTable
             With ``lower_bound``, ``assigned_share`` and ``upper_bound``, in the shape of `t`.
             ``to_frame()`` adds confidence limits, such as ``lower_bound_lower``, if the rates came
-            from a fit.
+            from a fit or from `from_cohort`.
 
         Raises
         ------
@@ -377,28 +493,24 @@ class Contrast:
         50.0        0.653           0.667          1.0
         80.0        0.609           0.667          1.0
         """
-        times = self._times(t)
-        title = "Probability of causation for an exposed case"
-        compute = partial(causation.at_time, t=times)
-        index = pd.Index(times, name="t")
-        return self._bounds(title, compute, t, index, independent, effect, alpha)
+        query = bounds.Query.read(self._times(t), None, independent, effect)
+        return self._bounds("Probability of causation for an exposed case", query, t, alpha)
 
     def _check_life_lost(
         self, horizon: Any, causes: list[str], t: Any = None
     ) -> tuple[float, list[str]]:
-        horizon = checks.read_horizon(self._levels, horizon)
-        notes = checks.prevention(self._levels, causes, _NOT_LOST)
+        horizon = checks.read_horizon(self._each, horizon)
+        notes = checks.prevention(self._each, causes, _NOT_LOST)
         oldest = checks.oldest_reliable_age(self._open_from)
         open_ended = checks.open_age_group(self._open_from, horizon)
         if t is not None and horizon == np.inf and (self._times(t) > oldest).any():
             return horizon, notes + self._check_reach(horizon, open_ended)
         return horizon, notes + self._check_reach(horizon) + open_ended
 
-    def _cause_first(self, cause: str, disease: str, other: str) -> tuple[Levels, str, str]:
+    def _check_mechanisms(self, cause: str, disease: str, other: str) -> None:
         check_choice(cause, "cause", _CAUSES)
         check_choice(disease, "disease", MECHANISMS)
         check_choice(other, "other", MECHANISMS)
-        return compensation.cause_first(self._levels, cause, disease, other)
 
     def years_of_life_lost(
         self,
@@ -457,13 +569,21 @@ class Contrast:
         >>> round(contrast.years_of_life_lost(60, disease="rank-preserving", horizon=85), 1)
         17.6
         """
-        levels, own, competing = self._cause_first(cause, disease, other)
+        self._check_mechanisms(cause, disease, other)
         times = self._times(t)
         horizon = self._check_life_lost(horizon, [cause], times)[0]
-        none = levels.rate(-1, "disease")(times) == 0
+        dying = [
+            own.rate(-1, cause)(times) * (times >= own.breaks[0]) for own in self._each.values()
+        ]
+        none = ~np.any(dying, axis=0)
         checks.no_deaths(times[none], f"deaths from {cause!r} at", "0 years were returned")
-        latest = times.max(initial=levels.breaks[0])
-        return shaped(LifeLost(levels, own, competing, horizon, quality, latest)(times), t)
+
+        def compute(levels: Levels) -> Array:
+            ordered = compensation.cause_first(levels, cause, disease, other)
+            own = strata.since_start(levels, times)
+            return LifeLost(*ordered, horizon, quality, own.max(initial=levels.breaks[0]))(own)
+
+        return shaped(self._mean(compute, strata.deaths_at(times, cause)) * ~none, t)
 
     def mean_years_of_life_lost(
         self,
@@ -503,13 +623,20 @@ class Contrast:
         >>> round(contrast.mean_years_of_life_lost(horizon=85), 1)
         11.7
         """
-        levels, own, competing = self._cause_first(cause, disease, other)
+        self._check_mechanisms(cause, disease, other)
         horizon = self._check_life_lost(horizon, [cause])[0]
-        end = life_lost.last_death(levels, horizon)
-        if not (dying := levels.deaths().integral(end)):
+
+        def compute(levels: Levels) -> float:
+            ordered = compensation.cause_first(levels, cause, disease, other)
+            end = life_lost.last_death(levels, horizon)
+            dying = ordered[0].deaths().integral(end)
+            return LifeLost(*ordered, horizon, quality, end).total(end) / dying if dying else np.nan
+
+        span = self._levels.breaks[:1], np.array([horizon])
+        if np.isnan(found := float(self._mean(compute, strata.deaths_between(*span, cause)))):
             checks.no_deaths([horizon], f"deaths from {cause!r} up to", "0 years were returned")
             return 0.0
-        return LifeLost(levels, own, competing, horizon, quality, end).total(end) / dying
+        return found
 
     def expected_years_of_life_lost(self, horizon: float = np.inf, quality: Any = None) -> float:
         """Give the years lost on average by all the exposed. It needs no mechanism.
@@ -546,10 +673,11 @@ class Contrast:
         >>> round(contrast.expected_years_of_life_lost(horizon=85, quality={0: 1, 65: 0.5}), 2)
         1.14
         """
-        horizon = checks.read_horizon(self._levels, horizon, (0, -1))
-        checks.prevention(self._levels, [], "Years lost less years gained were returned.")
+        horizon = checks.read_horizon(self._each, horizon, (0, -1))
+        checks.prevention(self._each, [], "Years lost less years gained were returned.")
         self._check_reach(horizon)
-        return life_lost.expected(self._levels, horizon, quality)
+        compute = partial(life_lost.expected, horizon=horizon, quality=quality)
+        return float(self._mean(compute, strata.workers))
 
     def compensation(
         self, t: Any = None, cause: str = "disease", *, horizon: float = np.inf, quality: Any = None
@@ -605,15 +733,21 @@ class Contrast:
             *self._assumptions,
         ]
         if t is None:
-            frame = compensation.in_total(self._levels, horizon, quality)
+            frame = self._mean(
+                lambda own: compensation.in_total(own, horizon, quality), strata.workers
+            )
             return ResultTable("Compensation for each exposed person", frame, notes)
-        frame = compensation.by_age(self._levels, self._times(t), cause, horizon, quality)
+        times = self._times(t)
+        awards = partial(
+            compensation.by_age, times=times, cause=cause, horizon=horizon, quality=quality
+        )
+        frame = self._mean(awards, strata.deaths_at(times, cause))
         return ResultTable(f"Compensation for one death from {cause!r}", frame, notes)
 
     def conf_int(
         self, quantity: str, *args: Any, alpha: float = 0.05, **options: Any
     ) -> pd.DataFrame:
-        """Carry a fit's sampling error through to any quantity.
+        """Carry the sampling error of a fit or of a cohort through to any quantity.
 
         Parameters
         ----------
@@ -632,7 +766,8 @@ class Contrast:
         Raises
         ------
         UnavailableError
-            If the contrast is not from a fit.
+            If the contrast is from neither; or is from a cohort, and the quantity adds up years
+            lost over deaths or levels, which noise alone would lift above 0.
 
         See Also
         --------
@@ -658,32 +793,133 @@ class Contrast:
         bounded = ("etiologic_fraction", "probability_of_causation")
         check_choice(quantity, "quantity", (*_NUMBERS, *bounded, "compensation"))
         notes = self._sampling_notes(alpha)
-        if self._origin is None:
-            raise UnavailableError("Confidence limits need a contrast from result.contrast(...).")
+        if self._origin is None and self._cohort is None:
+            raise UnavailableError(
+                "Confidence limits need a contrast from result.contrast() or from_cohort()."
+            )
         if quantity in bounded:
             return getattr(self, quantity)(*args, alpha=alpha, **options).to_frame()
+        t = args[0] if args else options.get("t")
+        if self._sums_floors(quantity, t):
+            raise UnavailableError(
+                f"{quantity} adds up deaths whose years lost cannot be negative, so in a cohort "
+                "noise alone lifts it, and bootstrap limits would miss. Use those of "
+                "expected_years_of_life_lost, or a contrast from a fit."
+            )
 
-        def compute(levels: Levels) -> Any:
-            other = object.__new__(Contrast)
-            other.__dict__ = self.__dict__ | {"_levels": levels}
-            found = getattr(other, quantity)(*args, **options)
+        def compute(**changes: Any) -> Any:
+            found = getattr(self._with(**changes), quantity)(*args, **options)
             return found.to_frame() if isinstance(found, ResultTable) else np.ravel(found)
 
-        def quietly(levels: Levels) -> Any:
+        def quietly(source: Levels | Cohort) -> Any:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # Only the estimate's own warnings are news.
-                return compute(levels)
+                if isinstance(source, Levels):
+                    return compute(_levels=source)
+                levels = source.strata[None].levels if None in source.strata else self._levels
+                return compute(_levels=levels, _cohort=source)
 
-        found = compute(self._levels)
-        limits = self._origin.confidence_limits(found, quietly, alpha)
+        found = compute()
+        if self._origin is not None:
+            limits = self._origin.confidence_limits(found, quietly, alpha)
+        else:
+            assert self._cohort is not None
+            limits = self._cohort.percentiles(found, quietly, alpha)
         if isinstance(found, pd.DataFrame):
             frame = bounds.with_confidence_limits(found, *limits)
         else:
             frame = pd.DataFrame({"estimate": found, "lower": limits[0], "upper": limits[1]})
             if quantity in _AT_TIMES:
-                frame.index = pd.Index(np.ravel(args[0] if args else options["t"]), name="t")
+                frame.index = self._index(t, options.get("start"))
         frame.attrs["notes"] = notes
         return frame
+
+    def _with(self, **changes: Any) -> Contrast:
+        vars(twin := copy.copy(self)).update(changes)
+        return twin
+
+    def _index(self, t: Any, start: Any) -> pd.Index:
+        if start is None:
+            return pd.Index(np.ravel(t), name="t")
+        return pd.MultiIndex.from_arrays(self._interval(t, start)[:2], names=["start", "t"])
+
+    def _sums_floors(self, quantity: str, t: Any) -> bool:
+        floored = quantity not in ("excess_fraction", "expected_years_of_life_lost")
+        summed = quantity == "mean_years_of_life_lost" or t is None or bool(self._strata)
+        return self._cohort is not None and floored and summed
+
+    def smr_sensitivity(
+        self,
+        t: float,
+        baseline_smr: Any = (0.5, 1, 2),
+        other_smr: Any = (0.7, 1, 1.3),
+        *,
+        independent: bool = False,
+        other: str = ADDITIVE,
+        horizon: float = np.inf,
+        quality: Any = None,
+    ) -> ResultTable:
+        """Show how one death's bounds and years lost move with the rates assumed if unexposed.
+
+        Parameters
+        ----------
+        t : float
+            The time of a death from the disease.
+        baseline_smr, other_smr : float or array_like
+            The values to try, in place of those given to ``result.contrast``. For a contrast of
+            your own hazards they multiply both groups' rates of the disease and of other causes.
+        independent : bool
+            As for `probability_of_causation`.
+        other, horizon, quality
+            As for `years_of_life_lost`.
+
+        Returns
+        -------
+        ResultTable
+            By ``baseline_smr`` and ``other_smr``: the bounds, the assigned share, and the years
+            lost by the disease's mechanism, ``years_additive`` and ``years_rank_preserving``.
+
+        Raises
+        ------
+        UnavailableError
+            If the rates are a cohort's own, and so not assumed.
+
+        See Also
+        --------
+        summary : The same death with confidence limits.
+
+        Examples
+        --------
+        >>> import pmrlogit as pmr
+        >>> exposed = pmr.Hazards([40], disease=0.006, other=0.03)  # Made-up rates, from age 40.
+        >>> unexposed = pmr.Hazards([40], disease=0.002, other=0.03)
+        >>> found = pmr.Contrast(exposed, unexposed).smr_sensitivity(60, [1, 2], [1, 2])
+        >>> found.to_frame()[["lower_bound", "years_additive"]].round(2)
+                                lower_bound  years_additive
+        baseline_smr other_smr
+        1.0          1.0               0.64           20.83
+                     2.0               0.64           10.75
+        2.0          1.0               0.61           19.61
+                     2.0               0.61           10.42
+        """
+        if self._estimated:
+            raise UnavailableError("These rates are a cohort's own, so there is no SMR to assume.")
+        if np.ndim(t):
+            raise ValueError("smr_sensitivity() is for one death: give one time as t.")
+        check_choice(other, "other", MECHANISMS)
+        query = bounds.Query.read(self._times(t), None, independent, None)
+        horizon, notes = self._check_life_lost(horizon, ["disease"], t)
+        tried = {"baseline_smr": baseline_smr, "other_smr": other_smr}
+        frame = smr_table(self._levels, query, self._smrs, tried, other, horizon, quality)
+        notes += [
+            "The SMRs are the unexposed rates as multiples of the reference's. No row has sampling "
+            f"error. The years take the effect on other causes, if there is one, as {other}."
+            + f" They are counted up to {horizon:g}."
+            * (horizon < np.inf),
+            *[bounds.INDEPENDENT] * query.independent,
+            *self._assumptions[1:],
+        ]
+        return ResultTable(f"A death from the disease at {t:g}, by the rates assumed", frame, notes)
 
     def summary(
         self, t: float, *, horizon: float = np.inf, quality: Any = None, alpha: float = 0.05
@@ -739,10 +975,10 @@ class Contrast:
         if np.ndim(t):
             raise ValueError("summary() is for one death: give one time as t.")
         found = self.probability_of_causation(t, alpha=alpha)
-        from_fit = self._origin is not None
+        from_fit = self._origin is not None or self._cohort is not None
 
         def figure(quantity: str, *args: Any) -> pd.DataFrame:
-            if from_fit:
+            if from_fit and not self._sums_floors(quantity, t):
                 return self.conf_int(quantity, *args, horizon, quality, alpha=alpha)
             return pd.DataFrame({"estimate": [getattr(self, quantity)(*args, horizon, quality)]})
 
@@ -767,6 +1003,7 @@ class Contrast:
         Returns
         -------
         DataFrame
+            With ``by=``, its index has the level first.
 
         Examples
         --------
@@ -780,13 +1017,18 @@ class Contrast:
         60.0            0.012           0.02              0.001             0.02
         70.0            0.012           0.02              0.004             0.02
         """
-        levels = self._levels
-        rates = {
-            f"{group}_{cause}": levels.rate(level, cause).rates
-            for group, level in (("exposed", -1), ("unexposed", 0))
-            for cause in _CAUSES
-        }
-        return pd.DataFrame(rates, pd.Index(levels.breaks, name="from"), copy=True)
+
+        def table(levels: Levels) -> pd.DataFrame:
+            rates = {
+                f"{group}_{cause}": levels.rate(level, cause).rates
+                for group, level in (("exposed", -1), ("unexposed", 0))
+                for cause in _CAUSES
+            }
+            return pd.DataFrame(rates, pd.Index(levels.breaks, name="from"), copy=True)
+
+        if not self._strata:
+            return table(self._levels)
+        return pd.concat({label: table(own) for label, own in self._each.items()})
 
     def __repr__(self) -> str:
         table = self.to_frame()

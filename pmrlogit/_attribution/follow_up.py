@@ -3,11 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from .._rates.deaths import died_of
 from .._util.arrays import Array
+from .._util.follow_up import read_causes, read_follow_up
+from .._util.inputs import as_list, column
+from .._util.messages import rows
+from .._util.workers import check_repeats
 from .curves import Levels, piece
 
 _DRAWS = 100
@@ -22,6 +28,9 @@ class FollowUp(NamedTuple):
     leave: Array
     disease: Array
     other: Array
+
+    def take(self, rows: Array) -> FollowUp:
+        return FollowUp(*(part[rows] for part in self))
 
     def time(self, breaks: Array) -> Array:
         """Sum the time at risk in each piece, without a table of people by pieces."""
@@ -52,6 +61,23 @@ class FollowUp(NamedTuple):
         first = self.enter[self.leave > np.maximum(self.enter, breaks[0])].min()
         gap, width = first - breaks[0], np.append(breaks[1:], self.leave.max())[0] - breaks[0]
         return float(first if gap > width / 4 or gap * rate > 0.01 else breaks[0])
+
+
+def read_cohort(data: pd.DataFrame, disease: Any, cause: Any, entry: Any, age: Any) -> FollowUp:
+    """Read everyone's follow-up."""
+    enter, leave = read_follow_up(data, entry, age)
+    causes = read_causes(data, cause)
+    ill, dead = died_of(causes, as_list(disease), None), causes.notna().to_numpy()
+    check_repeats(data, dead, enter, leave, leave)
+    return FollowUp(enter, leave, ill, dead & ~ill)
+
+
+def level_rows(data: pd.DataFrame, by: Any) -> dict[Any, Array]:
+    """Find the rows in each level of some columns."""
+    keys = [column(data, name, "the levels (by=)") for name in as_list(by)]
+    if (absent := np.any([key.isna() for key in keys], axis=0)).any():
+        raise ValueError(f"by is missing in {rows(data.index, absent)}. Fill it in.")
+    return dict(data.groupby(keys if len(keys) > 1 else keys[0], observed=True).indices)
 
 
 def unlike_entry(groups: list[tuple[FollowUp, Array]]) -> list[str]:

@@ -7,16 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._rates.birth_cohort import BirthCohort, competing_causes
-from .._rates.deaths import died_of
+from .._rates.birth_cohort import BirthCohort, competing_causes, open_from
 from .._rates.table import RateTable
 from .._util.arrays import Array
-from .._util.follow_up import read_causes, read_follow_up
-from .._util.inputs import as_frame, as_list, column, increasing, vector
-from .._util.messages import listing, rows, show, strict_methods, warn
-from .._util.workers import check_repeats
+from .._util.inputs import as_frame, as_list, increasing, vector
+from .._util.messages import listing, show, strict_methods, warn
 from .curves import Rate, piece
-from .follow_up import FollowUp
+from .follow_up import FollowUp, level_rows, read_cohort
 
 
 def read_times(t: Any, name: str, start: float, infinite: bool) -> Array:
@@ -160,7 +157,7 @@ class Hazards:
         breaks, disease = cohort.breaks(), as_list(disease)
         both = (disease, competing_causes(rates, disease, other))
         found = cls(breaks, *(cohort.rates(causes, breaks, {}) for causes in both))
-        found._open_from = cohort.open_from
+        found._open_from = open_from(rates)
         return found
 
     @classmethod
@@ -270,23 +267,14 @@ class Hazards:
         >>> (1000 * groups[False].disease).round(1).tolist()
         [3.6, 7.3, 9.1]
         """
-        data, breaks, disease = as_frame(data), increasing(breaks, "breaks"), as_list(disease)
-        enter, leave = read_follow_up(data, entry, age)
-        causes = read_causes(data, cause)
-        ill, dead = died_of(causes, disease, None), causes.notna().to_numpy()
-        check_repeats(data, dead, enter, leave, leave)
-
-        def estimate(some: Any, where: str) -> Hazards:
-            parts = (values[some].copy() for values in (enter, leave, ill, dead & ~ill))
-            return cls._estimated(FollowUp(*parts), breaks, where)
-
+        data, breaks = as_frame(data), increasing(breaks, "breaks")
+        everyone = read_cohort(data, disease, cause, entry, age)
         if by is None:
-            return estimate(slice(None), "")
-        keys = [column(data, name, "the levels (by=)") for name in as_list(by)]
-        if (absent := np.any([key.isna() for key in keys], axis=0)).any():
-            raise ValueError(f"by is missing in {rows(data.index, absent)}. Fill it in.")
-        groups = data.groupby(keys if len(keys) > 1 else keys[0], observed=True).indices
-        return {level: estimate(some, f" with {show(level)}") for level, some in groups.items()}
+            return cls._estimated(everyone.take(np.arange(len(data))), breaks)
+        return {
+            level: cls._estimated(everyone.take(some), breaks, f" with {show(level)}")
+            for level, some in level_rows(data, by).items()
+        }
 
     @property
     def breaks(self) -> Array:

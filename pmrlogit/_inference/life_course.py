@@ -18,7 +18,8 @@ from .._design.design import Specification
 from .._design.new_rows import Comparison, compare
 from .._design.person_time import PoissonInfo
 from .._likelihood.region import Region, normal_region
-from .._rates.birth_cohort import BirthCohort, competing_causes, middles
+from .._rates.birth_cohort import BirthCohort, competing_causes, middles, open_from
+from .._rates.table import RateTable
 from .._util.arrays import Array
 from .._util.columns import to_pandas
 from .._util.inputs import as_list, finite_column, numbers, real
@@ -156,12 +157,12 @@ def _origin(fit: Fit, course: _LifeCourse, caption: str, notes: list[str]) -> Or
     return Origin(region, partial(course.near, estimate, logs), how, caption, notes)
 
 
-def _split_controls(spec: Specification, cohort: BirthCohort, other: list[Any]) -> list[list[Any]]:
+def _split_controls(spec: Specification, rates: RateTable, other: list[Any]) -> list[list[Any]]:
     """Divide the competing causes into those that a control risk multiplies, and the rest."""
     signed = zip(spec.risks, spec.signs, strict=True)
     if not any(sign < 0 and b._has_dose for b, sign in signed):
         return [[], other]
-    grid = cohort.table._grid
+    grid = rates._grid
     parts, controls = grid.elements(other), grid.elements(spec.control or [])
     if controls and set(parts + controls) <= set(grid.causes):
         return [[part for part in parts if (part in controls) == side] for side in (True, False)]
@@ -206,22 +207,78 @@ def _check_named(multipliers: Multipliers, named: list[Any], spec: Specification
         )
 
 
+class Setting:
+    """How a fit and a rate table make hazards, for the people in `frame`.
+
+    `causes` has the factor and the causes of each row of a `_LifeCourse`'s table.
+    """
+
+    def __init__(
+        self, fit: Fit, frame: pd.DataFrame, reference: Any, rates: RateTable, options: Any
+    ) -> None:
+        spec, by, self._fit = fit.design.spec, rates._grid.by, fit
+        self.smrs = [real(options[name], name, above=0) for name in ("baseline_smr", "other_smr")]
+        disease = spec.case if options["case"] is None else as_list(options["case"])
+        if disease is None:
+            raise ValueError(
+                "The model names no case cause. Say which of the table's it is, with case=."
+            )
+        self._other = competing_causes(rates, disease, options["other"])
+        binary = [] if options["baseline"] is None else indicators(fit)
+        given = read_baseline(with_floats(options["baseline"]), spec, by, binary)
+        constant = [fit.info.names[at] for at in fit.info.constant]
+        fixed, default = by + constant * (len(constant) == 1), partial(baseline_of, fit, frame)
+        self._multipliers = Multipliers(spec, frame, reference, given, default, fixed, binary)
+        self._named = [*given, *(() if reference is None else reference.keys())]
+        controls, rest = _split_controls(spec, rates, self._other)
+        self.causes = [(self.smrs[0], disease), (self.smrs[1], controls), (self.smrs[1], rest)]
+
+    def course(
+        self, frame: pd.DataFrame, comparison: Comparison, table: Array, breaks: Any = None
+    ) -> tuple[_LifeCourse, Array]:
+        """Give some rows' rates as a function of the parameters, and its logs at the estimates."""
+        multipliers, fit = self._multipliers.on(frame), self._fit
+        ratios = [multipliers.level(), *(multipliers.of_controls() if self.causes[1][1] else [])]
+        course = _LifeCourse(breaks, table, comparison, ratios)
+        if not np.isfinite(logs := course.logs(fit.params)).all():
+            raise ValueError(
+                "A fitted relative risk is zero, negative or undefined for this person or for the "
+                f"baseline ({multipliers.baseline}). Keep both to the range of doses in the fit."
+            )
+        if np.maximum(logs, 0).sum(axis=0).max() > np.log(np.finfo(float).max):
+            raise ValueError(
+                "This person's fitted rate is too large for a number. Check the units of their "
+                f"values and of the baseline ({multipliers.baseline})."
+            )
+        if isinstance(fit.info, PoissonInfo) and logs[1].any():
+            _check_named(multipliers, self._named, fit.design.spec)
+        return course, logs
+
+    def assumptions(self) -> list[str]:
+        (smr, disease), (other_smr, controls), _ = self.causes
+        effect = "which exposure does not affect"
+        if controls:
+            effect = f"of which the fitted control_risk multiplies that of {listing(controls)}"
+        why = "deaths alone give no absolute rate"
+        why = "only relative risks are taken from the fit" if self._fit.of_cohort else why
+        return [
+            f"Assumed, as {why}: baseline_smr = {smr:g} times the table's "
+            f"rate of {listing(disease)} at the baseline, and other_smr = {other_smr:g} times its "
+            f"rate of {listing(self._other) or 'no other cause'}, {effect}.",
+            _baseline_note(self._multipliers),
+        ]
+
+    def caption(self, adjusted: bool) -> str:
+        smr = self.smrs[0]
+        text = "Assuming " + f"{smr:g} times " * (smr != 1) + "the reference rates if unexposed"
+        return text + f", at {_values(self._multipliers.baseline)}" * adjusted
+
+
 def person_contrast(
     fit: Fit, person: Any, reference: Any, cohort: BirthCohort, options: dict[str, Any]
 ) -> Contrast:
     """Multiply the table's rates along a birth cohort by a person's fitted factors."""
-    spec, params, by = fit.design.spec, fit.params, cohort.table._grid.by
-    smr, other_smr = (real(options[name], name, above=0) for name in ("baseline_smr", "other_smr"))
-    disease = spec.case if options["case"] is None else as_list(options["case"])
-    if disease is None:
-        raise ValueError(
-            "The model names no case cause. Say which of the table's it is, with case=."
-        )
-    other = competing_causes(cohort.table, disease, options["other"])
-    binary = [] if options["baseline"] is None else indicators(fit)
-    reference = with_floats(reference)
-    given = read_baseline(with_floats(options["baseline"]), spec, by, binary)
-
+    spec, reference = fit.design.spec, with_floats(reference)
     breaks = cohort.breaks(real(options["step"], "step", least=1e-3))
     frame = _over_age(person, spec, np.minimum(middles(breaks), cohort.last), cohort.born)
     comparison = compare(fit.design, frame, reference)
@@ -230,31 +287,11 @@ def person_contrast(
             name for name in spec.risk_columns() if name in frame and frame[name].isna().any()
         ]
         raise ValueError(f"The person's {listing(absent)} is missing. Fill it in.")
-    constant = [fit.info.names[at] for at in fit.info.constant]
-    fixed = by + constant * (len(constant) == 1)
-    default = partial(baseline_of, fit, frame)
-    multipliers = Multipliers(spec, frame, reference, given, default, fixed, binary)
-    controls, rest = _split_controls(spec, cohort, other)
-    table = [
-        factor * cohort.rates(causes, breaks, frame.iloc[0].to_dict())
-        for factor, causes in ((smr, disease), (other_smr, controls), (other_smr, rest))
-    ]
-    ratios = [multipliers.level(), *(multipliers.of_controls() if controls else [])]
-    course = _LifeCourse(breaks, np.array(table), comparison, ratios)
+    setting, groups = Setting(fit, frame, reference, cohort.table, options), frame.iloc[0].to_dict()
+    table = [factor * cohort.rates(causes, breaks, groups) for factor, causes in setting.causes]
+    course, logs = setting.course(frame, comparison, np.array(table), breaks)
     with np.errstate(all="ignore"):
-        logs, gradient = course.logs(params), course.gradient(params) * fit.free
-    if not np.isfinite(logs).all():
-        raise ValueError(
-            "A fitted relative risk is zero, negative or undefined for this person or for the "
-            f"baseline ({multipliers.baseline}). Keep both to the range of doses in the fit."
-        )
-    if np.maximum(logs, 0).sum(axis=0).max() > np.log(np.finfo(float).max):
-        raise ValueError(
-            "This person's fitted rate is too large for a number. Check the units of their values "
-            f"and of the baseline ({multipliers.baseline})."
-        )
-    if isinstance(fit.info, PoissonInfo) and logs[1].any():
-        _check_named(multipliers, [*given, *(() if reference is None else reference.keys())], spec)
+        gradient = course.gradient(fit.params) * fit.free
     if not (logs[::2].any() or gradient[::2].any()):
         warn("This person is unexposed at every age. Check the values and any id.")
     columns = np.column_stack([*table, *logs, *gradient])
@@ -264,24 +301,13 @@ def person_contrast(
     exposed, unexposed = (
         Hazards(levels.breaks, levels.disease[at], levels.other[at]) for at in (1, 0)
     )
-    unexposed._open_from = exposed._open_from = cohort.open_from
-    contrast = Contrast(exposed, unexposed)
-
-    effect = "which exposure does not affect"
-    if controls:
-        effect = f"of which the fitted control_risk multiplies that of {listing(controls)}"
-    why = "deaths alone give no absolute rate"
-    why = "only relative risks are taken from the fit" if fit.of_cohort else why
+    unexposed._open_from = exposed._open_from = open_from(cohort.table)
+    contrast, (rates, baseline) = Contrast(exposed, unexposed), setting.assumptions()
     assumptions = [
-        f"Assumed, as {why}: baseline_smr = {smr:g} times the table's "
-        f"rate of {listing(disease)} at the baseline, and other_smr = {other_smr:g} times its "
-        f"rate of {listing(other) or 'no other cause'}, {effect}. "
-        "The confidence limits take these as known.",
-        _baseline_note(multipliers),
+        f"{rates} The confidence limits take these as known.",
+        baseline,
         f"Born in {cohort.born:g}, and alive at {cohort.start:g} whether exposed or not.",
     ]
-    caption = "Assuming " + f"{smr:g} times " * (smr != 1) + "the reference rates if unexposed"
-    if logs[1].any():
-        caption += f", at {_values(multipliers.baseline)}"
-    contrast._origin = _origin(fit, course, caption, assumptions)
+    contrast._origin = _origin(fit, course, setting.caption(bool(logs[1].any())), assumptions)
+    contrast._smrs = setting.smrs
     return contrast

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import difflib
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -129,7 +130,7 @@ class Multipliers:
                     baseline[name] = value
         assumed = {name: baseline[name] for name in absent if name in baseline}
         self.baseline, self.absent = baseline | given, [n for n in assumed if n not in reference]
-        self._frame, self._doses = with_values(self._frame, assumed), doses
+        self._frame, self._doses = with_values(frame, assumed), doses
 
         # A control risk may have the exposure as one of several doses.
         shared = {name: baseline[name] for name in doses if name in baseline}
@@ -150,6 +151,12 @@ class Multipliers:
                     f"The person's {show(name)} is missing, so it was taken to be at the baseline. "
                     + hint
                 )
+
+    def on(self, frame: pd.DataFrame) -> Multipliers:
+        """Give the same for other rows, such as the same people at other ages."""
+        twin = copy.copy(self)
+        twin._frame = with_values(frame, self._exposed.changes)
+        return twin
 
     def level(self) -> LogRatio:
         """Give the case cause's rate unexposed, against the table's."""

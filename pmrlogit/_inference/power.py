@@ -141,7 +141,7 @@ class Power(ResultTable):
     ... )
     >>> found = model.power({"exposure": 0.05}, test="exposure", nrep=200, rng=1)
     >>> found.deaths, found.params.round(2).to_dict()
-    (576.0, {'Intercept': -1.29, 'exposure': 0.05})
+    (576.0, {'Intercept': -1.3, 'exposure': 0.05})
     """
 
     def __init__(self, plan: Plan, alpha: float, nrep: int, seed: int, n_jobs: int) -> None:
@@ -203,6 +203,7 @@ class Power(ResultTable):
         ...     "cause ~ exposure", pmr.datasets.load_nickel(), case="lung", control="other"
         ... )
         >>> round(model.power({"exposure": 0.05}, test="exposure", rng=1).deaths_needed(), -2)
+        1300
         """
         plan = self._plan
         if (effect := plan.given[plan.at] - plan.null) == 0:
@@ -232,6 +233,7 @@ class Power(ResultTable):
         ...     "cause ~ exposure", pmr.datasets.load_nickel(), case="lung", control="other"
         ... )
         >>> round(model.power({"exposure": 0}, test="exposure", rng=1).smallest_effect(), 2)
+        0.07
         """
         plan, at = self._plan, self._plan.at
         side = np.copysign(1.0, plan.given[at] - plan.null + 0.0)

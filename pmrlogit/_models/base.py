@@ -214,6 +214,7 @@ class Model(GenericLikelihoodModel, Generic[_Results]):
         ...     rates=pmr.datasets.load_england_wales_rates().extend(),
         ... )
         >>> round(model.power({"exposure": 0.05}, test="exposure", rng=1).estimate, 1)
+        0.4
         """
         return power(self._design, params, test, locals())
 

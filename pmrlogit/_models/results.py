@@ -15,6 +15,7 @@ from .._attribution.contrast import Contrast
 from .._design.person_time import PoissonInfo
 from .._inference import (
     attributable,
+    cases,
     causation,
     covariance,
     diagnostics,
@@ -1125,6 +1126,11 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         ...     case_rr=10, control_rr=1.5, rng=1,
         ... )
         >>> found.to_frame().round(1)
+                              estimate  lower  upper
+        uncorrected                2.0    1.6    2.6
+        bias alone                 1.7    1.5    2.1
+        sampling error alone       1.7    1.3    2.1
+        both                       1.7    1.2    2.3
         """
         given = {"exposed": exposed, "unexposed": unexposed, "case_rr": case_rr}
         given |= {"control_rr": control_rr, "control_effect": control_effect}
@@ -1417,6 +1423,145 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         causation.warn_if_irregular(self._fit)
         cohort = BirthCohort(rates, birth_year, start_age, last_age)
         return life_course.person_contrast(self._fit, person, reference, cohort, options)
+
+    def case_bounds(
+        self,
+        reference: Any = None,
+        *,
+        rates: RateTable,
+        start_age: float | str,
+        baseline_smr: float = 1,
+        exposures: Any = None,
+        independent: bool = False,
+        other: Any = None,
+        other_smr: float = 1,
+        case: Any = None,
+        last_age: float = LAST_AGE,
+        step: float = STEP,
+        baseline: Any = None,
+    ) -> pd.DataFrame:
+        """Bound the probability of causation for every case in the fit.
+
+        Each is at that death's own age, year of birth and covariates, as `contrast` would give it.
+
+        Parameters
+        ----------
+        reference : dict, optional
+            As for `relative_risk`.
+        rates : RateTable
+            It must cover each case from `start_age` to death, or be extended.
+        start_age : float or str
+            The age at first exposure: one for all, or a column of the fit's data.
+        baseline_smr : float
+            As for `contrast`.
+        exposures : dict, optional
+            The functions behind any columns that change with age, as `CohortCox` takes them. Every
+            other column holds from `start_age` on as it was at death.
+        independent : bool
+            Declare that the disease and the competing causes are independent.
+        other, other_smr, case, last_age, step, baseline
+            As for `contrast`.
+
+        Returns
+        -------
+        DataFrame
+            ``lower_bound``, ``assigned_share`` and ``upper_bound``, on the cases' index. They are
+            at the estimates. The assumptions are in ``.attrs["notes"]``.
+
+        Raises
+        ------
+        ValueError
+            If a case died before `start_age`, or `exposures` does not give the fit's own values.
+        UnavailableError
+            After `remove_data`.
+
+        See Also
+        --------
+        compensation : What they add up to under each scheme.
+        contrast : One person, with confidence limits.
+
+        Examples
+        --------
+        >>> import pmrlogit as pmr
+        >>> rates = pmr.datasets.load_england_wales_rates().extend()
+        >>> result = pmr.ProportionateMortalityLogit.from_formula(
+        ...     "cause ~ exposure", pmr.datasets.load_nickel(), case="lung", control="other",
+        ...     rates=rates,
+        ... ).fit()
+        >>> found = result.case_bounds({"exposure": 0}, rates=rates, start_age="age_first")
+        >>> found.head(3).round(3)
+           lower_bound  assigned_share  upper_bound
+        1        0.502           0.510          1.0
+        2        0.756           0.760          1.0
+        5        0.244           0.248          1.0
+        """
+        return cases.case_bounds(self._fit, reference, locals())
+
+    def compensation(
+        self,
+        reference: Any = None,
+        *,
+        rates: RateTable,
+        start_age: float | str,
+        baseline_smr: float = 1,
+        award: float = 1,
+        award_per_year: float = 1,
+        horizon: float = np.inf,
+        quality: Any = None,
+        exposures: Any = None,
+        independent: bool = False,
+        other: Any = None,
+        other_smr: float = 1,
+        case: Any = None,
+        last_age: float = LAST_AGE,
+        step: float = STEP,
+        baseline: Any = None,
+    ) -> ResultTable:
+        """Add up what each scheme of compensation would pay for the cases in the fit.
+
+        Parameters
+        ----------
+        reference, rates, start_age, baseline_smr
+            As for `case_bounds`.
+        award, award_per_year : float
+            The full award for a death, and that for a year of life lost.
+        horizon, quality
+            As for `Contrast.years_of_life_lost`.
+        exposures, independent, other, other_smr, case, last_age, step, baseline
+            As for `case_bounds`.
+
+        Returns
+        -------
+        ResultTable
+            The totals of ``proportional``, ``all_or_nothing`` and ``years_lost``. The rows take the
+            probability of causation to be each bound or the assigned share, and then assume each
+            pair of mechanisms. Its ``cases`` has each one's bounds and years lost.
+
+        Raises
+        ------
+        ValueError, UnavailableError
+            As for `case_bounds`.
+
+        See Also
+        --------
+        pmrlogit.Contrast.compensation : For one person, or for each of the exposed.
+
+        Examples
+        --------
+        >>> import pmrlogit as pmr
+        >>> rates = pmr.datasets.load_england_wales_rates().extend()
+        >>> result = pmr.ProportionateMortalityLogit.from_formula(
+        ...     "cause ~ exposure", pmr.datasets.load_nickel(), case="lung", control="other",
+        ...     rates=rates,
+        ... ).fit()
+        >>> paid = result.compensation({"exposure": 0}, rates=rates, start_age="age_first")
+        >>> paid.to_frame().iloc[:3, :2].round(1)
+                        proportional  all_or_nothing
+        lower_bound             40.3            41.0
+        assigned_share          41.0            43.0
+        upper_bound             95.0            95.0
+        """
+        return cases.compensation(self._fit, reference, locals())
 
     # Multistage models.
 

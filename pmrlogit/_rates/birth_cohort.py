@@ -35,6 +35,12 @@ def competing_causes(rates: RateTable, disease: list[Any], other: Any) -> list[A
     return rest
 
 
+def open_from(rates: RateTable) -> float:
+    """Give the age at which the last age group starts; infinite if the table has only one."""
+    edges = rates._grid.age_edges
+    return float(edges[-2]) if len(edges) > 2 else np.inf
+
+
 class BirthCohort:
     """Those born at one time, from one age on."""
 
@@ -44,12 +50,6 @@ class BirthCohort:
         self.table, self.born = check_table(rates), real(birth_year, "birth_year")
         self.start = real(start_age, "start_age", least=0)
         self.last = real(last_age, "last_age", above=self.start)
-
-    @property
-    def open_from(self) -> float:
-        """The age at which the last age group starts; infinite if the table has only one."""
-        edges = self.table._grid.age_edges
-        return float(edges[-2]) if len(edges) > 2 else np.inf
 
     def breaks(self, step: float | None = None) -> Array:
         """Give the ages at which the cohort changes cell and, given `step`, its multiples."""

@@ -59,7 +59,7 @@ def log_log_fit(ages: Any, rates: Any, cases: Any = None, *, alpha: float = 0.05
     >>> rates = pd.DataFrame({"north": [3, 11, 30, 75], "south": [7, 20, 66, 140]})
     >>> found = pmr.measures.log_log_fit([37.5, 47.5, 57.5, 67.5], rates, cases=2 * rates)
     >>> round(found.slope, 2), found.relative_risk.round(2).to_dict()
-    (5.3, {'north': 1.0, 'south': 1.95})
+    (5.31, {'north': 1.0, 'south': 1.96})
     """
     check_alpha(alpha)
     middles = vector(ages, "ages", least=0)

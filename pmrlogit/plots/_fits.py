@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._analysis.controls.screen import ControlScreen
 from .._analysis.sensitivity.table import Sensitivity
 from .._inference.intervals import normal_cutoff, profile_interval
 from .._models.results import ProportionateMortalityResults
 from .._rates.table import RateTable
 from .._util.inputs import as_frame, number_column, real
 from .._util.messages import check_choice, strict_keywords
-from .._util.report import percent
+from .._util.report import p_value, percent
 from .._util.rounding import rounding
 from ..cohort import mortality_odds_ratio
 from ._axes import GUIDE, LINE, POINTS, axes, check_type, log_scale, plain
@@ -39,23 +40,23 @@ def _points(ax: Any, x: Any, table: pd.DataFrame, label: str) -> None:
 
 @strict_keywords
 def forest(
-    analyses: Sensitivity | pd.DataFrame,
+    analyses: Sensitivity | ControlScreen | pd.DataFrame,
     term: str | None = None,
     *,
     alpha: float = 0.05,
     ax: Any = None,
 ) -> Any:
-    """Plot the estimates and confidence intervals of a sensitivity table, or a table of all causes.
+    """Plot a table's estimates and confidence intervals, one above another.
 
     Parameters
     ----------
-    analyses : Sensitivity or DataFrame
-        What `sensitivity` or `cohort.mortality_table` returns. Of the latter, any rows will do. An
-        arrow marks an interval that goes beyond the axis.
+    analyses : Sensitivity, ControlScreen or DataFrame
+        What `sensitivity`, `screen_controls` or `cohort.mortality_table` returns. Of the last, any
+        rows will do. An arrow marks an interval that goes beyond the axis.
     term : str, optional
         The term of a sensitivity table: by default, the first exposure.
     alpha : float
-        For a sensitivity table. A table of all causes has its own.
+        For a sensitivity table. The others have their own.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -65,11 +66,12 @@ def forest(
     Raises
     ------
     ValueError
-        If `analyses` is neither kind of table, or has no such term.
+        If `analyses` is no such table, or has no such term.
 
     See Also
     --------
     pmrlogit.sensitivity : Run the analyses.
+    pmrlogit.screen_controls : The estimates by control cause.
     pmrlogit.cohort.mortality_table : The table of all causes.
 
     Examples
@@ -90,14 +92,24 @@ def forest(
         if term is not None or alpha not in (0.05, analyses.attrs.get("alpha")):
             raise ValueError("A table of all causes has no term=, and mortality_table sets alpha=.")
         return table_forest(analyses, ax)
-    check_type(analyses, Sensitivity, "sensitivity()")
+    if isinstance(analyses, ControlScreen):
+        if term not in (None, analyses.term) or alpha not in (0.05, analyses._alpha):
+            raise ValueError("screen_controls sets term= and alpha=. Give them to it.")
+        return _controls_forest(analyses, ax)
+    check_type(analyses, Sensitivity, "sensitivity() or screen_controls()")
     frame = analyses.to_frame(alpha)
     term = next(iter(analyses._exposures), None) if term is None else term
     check_choice(term, "term", list(frame.index.unique("term")))
     table = frame.xs(term, level="term").reindex(frame.index.unique("analysis"))
     fits = (result._fit for result in analyses.fits.values() if term in result.params)
     what = next((parameter(fit, fit.info.names.index(term)) for fit in fits), heading(words(term)))
-    new, ax = ax is None, axes(ax, f"{what} ({percent(alpha)} CI)", "")
+    labels = [analyses._titles.get(name, heading(name)) for name in table.index]
+    return _intervals(table, labels, f"{what} ({percent(alpha)} CI)", ax)
+
+
+def _intervals(table: pd.DataFrame, labels: list[str], title: str, ax: Any) -> Any:
+    """Draw a row for each estimate. Its label says why one has no ordinary value."""
+    new, ax = ax is None, axes(ax, title, "")
     places = np.arange(len(table))
     figures = table[["estimate", "lower", "upper"]].astype(float)
     finite = figures.where(np.isfinite(figures))
@@ -107,15 +119,39 @@ def forest(
     low, high = ax.get_xlim()
     left, right = figures["lower"].clip(lower=low), figures["upper"].clip(upper=high)
     ax.hlines(places, left, right, color=LINE)
+    for edge, beyond, mark in (
+        (low, figures["lower"] < low, "<"),
+        (high, figures["upper"] > high, ">"),
+    ):
+        if beyond.any():
+            ax.plot(np.full(beyond.sum(), edge), places[beyond], mark, color=LINE, clip_on=False)
     states = table["status"].fillna("no such term").str.partition(":")[0]
-    labels = [
-        analyses._titles.get(name, heading(name)) + f" ({state})" * (state != "estimated")
-        for name, state in states.items()
-    ]
-    ax.set_yticks(places, [plain(label) for label in labels])
+    ax.set_yticks(
+        places,
+        [
+            plain(label + f" ({state})" * (state != "estimated"))
+            for label, state in zip(labels, states, strict=True)
+        ],
+    )
     ax.set(xlim=(low, high), ylim=(len(table) - 0.5, -0.5))
     if new:
         ax.figure.set_size_inches(8, 1.2 + 0.35 * len(table))
+    return ax
+
+
+def _controls_forest(screen: ControlScreen, ax: Any) -> Any:
+    table, fit = screen.table, screen.fits["all"]._fit
+    labels = [f"{name[0].upper()}{name[1:]}: {n:,}" for name, n in table["controls"].items()]
+    what = parameter(fit, screen._at)
+    ax = _intervals(table, labels, f"{what} ({percent(screen._alpha)} CI)", ax)
+    ax.set_ylabel("Control causes: their deaths")
+    for edge in (0.5, len(table) / 2):
+        ax.axhline(edge, color="0.85", linewidth=0.8)
+    if np.isfinite(overall := table["estimate"].iloc[0]):
+        ax.axvline(overall, color=POINTS, linewidth=0.8, linestyle="--")
+    pvalue = screen.homogeneity["pvalue"]
+    test = f"Test that they agree: p {p_value(pvalue)}" if np.isfinite(pvalue) else "Not tested"
+    ax.set_title(f"{test}. An effect on them all cannot be seen.", loc="right", fontsize="small")
     return ax
 
 

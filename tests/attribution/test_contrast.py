@@ -407,3 +407,12 @@ def test_hazards_from_a_rate_table_follow_the_birth_cohort():
     with_total = pmr.RateTable(RATES.to_frame().assign(all=0.5)).extend()
     with pytest.raises(ValueError, match="looks like a total"):
         Hazards.from_rates(with_total, "lung", birth_year=1902, start_age=30)
+
+
+def test_the_excess_fraction_from_a_later_start():
+    doubled = pmr.Contrast(pmr.Hazards([0], 0.10), pmr.Hazards([0], 0.05))
+    start, t = np.array([0, 5]), 10
+    expected = 1 - (np.exp(-0.05 * start) - np.exp(-0.5)) / (np.exp(-0.1 * start) - np.exp(-1))
+    assert doubled.excess_fraction(t, start=start) == pytest.approx(expected)
+    with pytest.raises(ValueError, match="is after t"):
+        doubled.excess_fraction(10, start=20)

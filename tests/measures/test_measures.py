@@ -149,3 +149,39 @@ def test_edges():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+AGES = np.arange(37.5, 65, 5)
+
+
+def test_the_lines_of_figure_2_7():
+    rates = np.exp(-18.79 + np.add.outer(5.49 * np.log(AGES), [0, 0.67, 1.99]))
+    found = measures.log_log_fit(AGES, pd.DataFrame(rates, columns=["US", "UK", "Japan"]))
+    assert [found.intercept, found.slope] == pytest.approx([-18.79, 5.49])
+    assert found.relative_risk["Japan"] == pytest.approx(7.3, abs=0.05)
+    assert "rise by 69%" in found.notes[0]
+    assert found.fitted.to_numpy() == pytest.approx(rates)
+
+
+def test_a_log_log_fit_weighs_by_the_cases():
+    cases = np.array([3, 9, 20, 31, 70, 95])
+    rates = cases / np.array([900, 850, 800, 700, 650, 500])
+    for given, options in (
+        (cases, {"w": np.sqrt(cases), "cov": "unscaled"}),
+        (None, {"cov": True}),
+    ):
+        params, covariance = np.polyfit(np.log(AGES), np.log(rates), 1, **options)
+        found = measures.log_log_fit(AGES, rates, given).to_frame()[::-1]
+        assert found["estimate"].tolist() == pytest.approx(params)
+        assert found["se"].tolist() == pytest.approx(np.sqrt(covariance.diagonal()))
+    with pytest.warns(UserWarning, match="left out, at age 37.5"):
+        none = measures.log_log_fit(AGES, rates * (cases > 3), cases * (cases > 3))
+    assert none.slope == pytest.approx(measures.log_log_fit(AGES[1:], rates[1:], cases[1:]).slope)
+    for arguments, message in (
+        ((AGES, rates * (cases > 3)), "no logarithm"),
+        ((AGES[1:], rates), "a row of rates for each"),
+        ((AGES[:2], rates[:2]), "too few"),
+        ((AGES, rates, 5), "shape of rates"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            measures.log_log_fit(*arguments)

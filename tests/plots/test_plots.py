@@ -211,3 +211,14 @@ def test_a_stratum_named_in_at_has_its_own_categories():
     with pytest.warns(ValueWarning, match="does not use 'typo'"):
         points = draw(plots.dose_response, model.fit(), "d", **options)[1]["Dose categories"]
     assert points[:, 1] == pytest.approx([1, 4, 1])
+
+
+def test_the_forest_of_control_causes():
+    found = pmr.screen_controls(
+        "cause ~ exposure", NICKEL, case="lung", control=["other", "nasal"], rates=RATES
+    )
+    ax = draw(plots.forest, found)[0]
+    (squares,) = (line for line in ax.lines if line.get_marker() == "s")
+    assert squares.get_xdata()[1] == pytest.approx(SLOPE)
+    assert ax.get_yticklabels()[1].get_text() == "Only other: 439"
+    assert "cannot be seen" in ax.get_title("right")

@@ -46,6 +46,11 @@ def returned():
             "cause ~ 1", workers, "exposure", **causes
         )
         found["scan_lags"] = pmr.scan_lags("cause ~ dose", workers, history, [0], **causes)
+    if hasattr(pmr, "screen_controls"):
+        causes = {"case": "lung", "control": ["other", "nasal"], "rates": RATES}
+        found["screen_controls"] = pmr.screen_controls("cause ~ exposure", workers, **causes)
+        found["bias_analysis"] = result.bias_analysis({"exposure": 1}, {"exposure": 0})
+        found["power"] = result.model.power(result.params, test="exposure", nrep=1)
     if hasattr(pmr.cohort, "mortality_table"):
         found["mortality_table"] = pmr.cohort.mortality_table(workers, RATES)
     return found | ({"get_margeff": result.get_margeff()} if hasattr(result, "get_margeff") else {})

@@ -139,7 +139,12 @@ def screen_controls(
     ...     rates=pmr.datasets.load_england_wales_rates().extend(),
     ... )
     >>> found.table.iloc[:3, :3].round(3)
+                controls  estimate     se
+    all              495     0.107  0.024
+    only other       439     0.143  0.027
+    only nasal        56    -0.059  0.035
     >>> round(float(found.homogeneity["statistic"]), 1)
+    34.1
     """
     check_options(options, "screen_controls()")
     check_alpha(alpha)
@@ -191,6 +196,7 @@ def screen_controls(
         term=term,
         fits={name: found.fit for name, found in analyses.items() if found.error is None},
         _alpha=alpha,
+        _at=at,
     )
 
 

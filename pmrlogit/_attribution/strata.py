@@ -1,0 +1,92 @@
+"""A cohort's rates within each level of a covariate, and averages over those levels."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import exprel
+
+from .._util.arrays import Array
+from .curves import Levels, piece
+
+
+@dataclass(frozen=True, eq=False)
+class Stratum:
+    """One level's rates. `time` has the unexposed's and the exposed's person-time in each piece.
+
+    `size` counts the exposed workers, and `end` is when the last of them left. A piece's
+    person-time is taken to thin out within it as the exposed's survival does.
+    """
+
+    levels: Levels
+    time: Array
+    size: int
+    end: float
+
+    @cached_property
+    def _at_risk(self) -> Array:
+        """The number of the exposed at the start of each piece, as their person-time has it."""
+        widths = np.diff(self.levels.breaks, append=self.end)
+        return np.asarray(self.time[1] / (widths * exprel(-self.levels.rate(-1).rates * widths)))
+
+    def time_between(self, low: Array, high: Array) -> Array:
+        """Give the exposed's person-time between each pair of times, with a column a piece."""
+        breaks, rates = self.levels.breaks, self.levels.rate(-1).rates
+        # Beyond follow-up there is none, but a level must weigh something there too.
+        high = np.where(low < self.end, np.minimum(high, self.end), np.minimum(high, low + 100))
+        first, last = (
+            np.clip(ends[:, None] - breaks, 0, np.diff(breaks, append=np.inf))
+            for ends in (low, high)
+        )
+        spans = np.maximum(last - first, 0.0)
+        return np.asarray(self._at_risk * np.exp(-rates * first) * spans * exprel(-rates * spans))
+
+    def time_at(self, t: Array) -> Array:
+        """Give the same for a moment at each time."""
+        breaks, rates = self.levels.breaks, self.levels.rate(-1).rates
+        own = piece(breaks, t)[:, None] == np.arange(len(breaks))
+        return np.asarray(own * self._at_risk * np.exp(-rates * np.maximum(t[:, None] - breaks, 0)))
+
+
+def deaths_at(t: Array, cause: str = "disease") -> Callable[[Stratum], Array]:
+    """Weigh levels by their exposed deaths at some times."""
+    return lambda stratum: stratum.time_at(t) @ stratum.levels.rate(-1, cause).rates
+
+
+def deaths_between(low: Array, high: Array, cause: str = "disease") -> Callable[[Stratum], Array]:
+    """Weigh levels by their exposed deaths between some times."""
+    return lambda stratum: stratum.time_between(low, high) @ stratum.levels.rate(-1, cause).rates
+
+
+def workers(stratum: Stratum) -> Array:
+    """Weigh a level by its exposed workers."""
+    return np.array([float(stratum.size)])
+
+
+def since_start(levels: Levels, t: Array) -> Array:
+    """Move times up to a level's start, before which it has no weight."""
+    return np.maximum(t, levels.breaks[0])
+
+
+def average(
+    strata: list[Stratum], compute: Callable[[Levels], Any], weigh: Callable[[Stratum], Array]
+) -> Any:
+    """Average rows of figures, whose weights repeat if they are fewer."""
+    found = [compute(stratum.levels) for stratum in strata]
+    values = np.array(
+        [np.reshape(own, (len(np.atleast_1d(own)), -1)) for own in found], dtype=float
+    )
+    weights = np.array([np.resize(weigh(stratum), values.shape[1]) for stratum in strata])[
+        ..., None
+    ]
+    with np.errstate(invalid="ignore"):
+        means = (np.where(weights > 0, values, 0.0) * weights).sum(axis=0) / weights.sum(axis=0)
+    means = np.where((weights > 0).any(axis=0), means, np.fmax.reduce(values))
+    if isinstance(found[0], pd.DataFrame):
+        return pd.DataFrame(means, found[0].index, found[0].columns)
+    return means.reshape(np.shape(found[0]))

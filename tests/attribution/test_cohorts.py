@@ -1,0 +1,190 @@
+"""A cohort's contrast: its limits against exact ones, and its levels against their own."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import pmrlogit as pmr
+from pmrlogit.exceptions import UnavailableError, ValueWarning
+
+# In any real cohort some piece is below a rate ratio of 1 by chance, or some bound is in doubt.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Exposure appears to prevent", "ignore:Sampling noise"
+)
+NAMES = ["lower_bound", "assigned_share", "upper_bound"]
+
+
+def cohort(seed, size=600, ratio=2, rate=0.01, end=30):
+    rng = np.random.default_rng(seed)
+    exposed = np.arange(size) % 3 == 0
+    ages = [rng.exponential(1 / (rate * np.where(exposed, ratio, 1))), rng.exponential(50, size)]
+    ages = np.column_stack([*ages, np.full(size, end)])
+    cause = np.array(["lung", "other", None])[ages.argmin(axis=1)]
+    return pd.DataFrame(
+        {"age_entry": 0, "age": ages.min(axis=1), "cause": cause, "exposed": exposed}
+    )
+
+
+def contrast(data, breaks=(0, 15), **options):
+    options = {"exposed": "exposed", "disease": "lung", "rng": 1} | options
+    return pmr.Contrast.from_cohort(data, breaks, **options)
+
+
+def test_the_estimates_are_those_of_the_two_groups_hazards():
+    data = cohort(0)
+    groups = pmr.Hazards.from_cohort(data, [0, 15], disease="lung", by="exposed")
+    plain, found = pmr.Contrast(groups[True], groups[False]), contrast(data)
+    for method in ("etiologic_fraction", "probability_of_causation"):
+        frame = getattr(found, method)([10, 20]).to_frame()
+        assert frame[NAMES].equals(getattr(plain, method)([10, 20]).to_frame())
+        assert list(frame.columns[3:]) == [
+            f"{n}_{side}" for n in NAMES for side in ("lower", "upper")
+        ]
+        again = getattr(pickle.loads(pickle.dumps(contrast(data))), method)([20, 10]).to_frame()
+        assert again[::-1].equals(frame)
+
+
+@pytest.mark.parametrize(("size", "rate"), [(600, 0.01), (150, 0.002)])
+def test_one_pieces_share_has_the_exact_conditional_limits(size, rate):
+    data = cohort(1, size, ratio=6, rate=rate)
+    cases, time = (
+        part.groupby(data["exposed"]).sum() for part in (data["cause"] == "lung", data["age"])
+    )
+    shares = np.array(stats.binomtest(cases[True], cases.sum()).proportion_ci())
+    expected = 1 - (1 - shares) / shares * time[True] / time[False]
+    found = contrast(data, [0], nrep=100_000)
+    for table in (
+        found.probability_of_causation(0),
+        found.etiologic_fraction(20, effect="additive"),
+    ):
+        limits = table.to_frame().iloc[0, 3:7].tolist()
+        assert limits == pytest.approx([*expected, *expected], abs=0.004)
+
+
+def test_no_unexposed_case_does_not_make_causation_certain():
+    data = cohort(2, 90)
+    data.loc[~data["exposed"] & (data["cause"] == "lung"), "cause"] = "other"
+    cases, time = np.sum(data["cause"] == "lung"), data.groupby("exposed")["age"].sum()
+    frame = contrast(data, [0], nrep=50_000).etiologic_fraction(30).to_frame().iloc[0]
+    share = 0.025 ** (1 / cases)
+    expected = 1 - (1 - share) / share * time[True] / time[False]
+    assert [frame["assigned_share"], frame["assigned_share_lower"]] == pytest.approx(
+        [1, expected], abs=0.004
+    )
+
+
+def test_with_no_effect_noise_lifts_the_bound_but_not_its_limit():
+    frames = pd.concat(
+        contrast(cohort(seed, ratio=1), range(0, 30, 3), nrep=199).etiologic_fraction(30).to_frame()
+        for seed in range(60)
+    )
+    assert frames["lower_bound"].mean() > 0.15
+    assert (frames[["lower_bound_lower", "upper_bound_lower"]] > 0).sum().max() <= 4
+    with pytest.warns(ValueWarning, match="Sampling noise alone could give"):
+        contrast(cohort(0, ratio=1), range(0, 30, 3)).etiologic_fraction(30)
+
+
+def test_a_large_cohort_encloses_the_true_figures():
+    truth = pmr.Contrast(pmr.Hazards([0], 0.02, 0.02), pmr.Hazards([0], 0.01, 0.02))
+    found = contrast(cohort(3, 30_000), nrep=199)
+    frame, true = found.etiologic_fraction(30).to_frame().iloc[0], truth.etiologic_fraction(30)
+    for name in NAMES:
+        assert 0 <= getattr(true, name) - frame[f"{name}_lower"] < 0.05
+        assert 0 <= frame[f"{name}_upper"] - getattr(true, name) < 0.05
+    for name, given in (
+        ("excess_fraction", {"t": 30, "start": 5}),
+        ("years_of_life_lost", {"t": 5, "horizon": 30}),
+    ):
+        _, lower, upper = found.conf_int(name, **given).iloc[0]
+        assert lower < getattr(truth, name)(**given) < upper < 1.25 * lower
+
+
+@pytest.fixture(scope="module")
+def plants():
+    return {"a": cohort(4, 3000, 4, 0.002), "b": cohort(5, 1500, 2, 0.03)}
+
+
+def stacked(levels):
+    return pd.concat(levels, names=["plant", None]).reset_index(0).reset_index(drop=True)
+
+
+def test_levels_are_averaged_over_the_exposed_cases(plants):
+    found, parts = contrast(stacked(plants), by="plant"), [contrast(own) for own in plants.values()]
+    cases = [own.query("exposed and cause == 'lung'")["age"] for own in plants.values()]
+    for start, t in ((0, 30), (15, 30), (0, 15)):
+        weights = [ages.between(start, t).sum() for ages in cases]
+        each = [own.etiologic_fraction(t, start=start).to_frame()[NAMES].iloc[0] for own in parts]
+        frame = found.etiologic_fraction(t, start=start).to_frame()[NAMES]
+        assert frame.iloc[0].tolist() == pytest.approx(np.average(each, 0, weights))
+    years = [own.mean_years_of_life_lost(horizon=30) for own in parts]
+    expected = np.average(years, weights=list(map(len, cases)))
+    assert found.mean_years_of_life_lost(horizon=30) == pytest.approx(expected)
+    # At one age, a piece's cases are spread as the exposed's fitted deaths are.
+    rates = np.array([own.exposed.to_frame().loc[15].sum() for own in parts])
+    weights = stats.truncexpon.pdf(5, 15 * rates, scale=1 / rates) * [sum(a > 15) for a in cases]
+    for figure in (
+        lambda own: own.probability_of_causation(20).lower_bound,
+        lambda own: own.years_of_life_lost(20, horizon=30),
+        lambda own: own.compensation(20, horizon=30).to_frame().iloc[-1, -1],
+    ):
+        assert figure(found) == pytest.approx(np.average(list(map(figure, parts)), 0, weights))
+
+
+def test_figures_for_all_the_exposed_are_averaged_over_them(plants):
+    found, parts = contrast(stacked(plants), by="plant"), [contrast(own) for own in plants.values()]
+    years = np.average([own.expected_years_of_life_lost(30) for own in parts], weights=[2, 1])
+    assert found.expected_years_of_life_lost(30) == pytest.approx(years)
+    paid = found.compensation(horizon=30).to_frame()
+    cases = [
+        n * own.compensation(horizon=30).to_frame().iloc[0, 0]
+        for n, own in zip((2, 1), parts, strict=True)
+    ]
+    assert paid.iloc[0, 0] == pytest.approx(sum(cases) / 3)
+    excess = np.average([own.excess_fraction(30) for own in parts], weights=cases)
+    assert found.excess_fraction(30) == pytest.approx(excess)
+    assert found.exposed["b"].to_frame().equals(parts[1].exposed.to_frame())
+    assert found.to_frame().loc["a"].equals(parts[0].to_frame())
+
+
+def test_each_level_starts_when_both_its_groups_are_observed(plants):
+    late = plants["b"].query("age > 16").assign(age_entry=lambda d: 16.0 * d["exposed"])
+    idle = plants["a"].query("not exposed")
+    found = contrast(stacked({"a": plants["a"], "b": late, "c": idle}), by="plant")
+    with pytest.warns(
+        ValueWarning, match=r"none is exposed there: 1 level \('c'\).*'b'.*before 16"
+    ):
+        early = found.etiologic_fraction(15).to_frame().iloc[0]
+    assert early[:3].tolist() == pytest.approx(
+        contrast(plants["a"]).etiologic_fraction(15).to_frame().iloc[0, :3].tolist()
+    )
+    assert 0 < early["lower_bound_lower"] < early["lower_bound"] < early["lower_bound_upper"] < 1
+
+
+def test_limits_that_noise_would_lift_are_refused(plants):
+    found = contrast(stacked(plants), by="plant", nrep=99)
+    for quantity, given in (("mean_years_of_life_lost", {}), ("years_of_life_lost", {"t": 5})):
+        with pytest.raises(UnavailableError, match="noise alone"):
+            found.conf_int(quantity, horizon=30, **given)
+    assert "average over all the exposed" in found.summary(20, horizon=30).as_text()
+    with pytest.raises(UnavailableError, match="no SMR to assume"):
+        found.smr_sensitivity(20)
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        ({"exposed": lambda d: d["age"]}, {}, "must be True for the exposed"),
+        ({"exposed": "yes"}, {}, "must be True for the exposed"),
+        ({"exposed": lambda d: d["exposed"].where(d.index > 0)}, {}, r"missing in 1 row \(0\)"),
+        ({"exposed": True}, {}, "None of the unexposed is at risk"),
+        ({"plant": lambda d: d["exposed"] & (d.index < 9)}, {"by": "plant"}, "unexposed with True"),
+        ({}, {"breaks": [0, 40]}, "Nobody exposed is at risk in the piece from 40"),
+        ({}, {"nrep": 10}, "nrep"),
+    ],
+)
+def test_bad_input(change, options, message):
+    with pytest.raises(ValueError, match=message):
+        contrast(cohort(0).assign(**change), **options)
