@@ -23,6 +23,7 @@ from .curves import Levels, piece
 from .strata import Stratum
 
 _CELLS = 24  # Into which an interval is cut, as two densities may cross inside a piece.
+_GONE = 14.0  # A cumulative rate after which too few are left to matter.
 _SURE = 0.001  # A part whose draws cross 0 less often than this is taken to have its sign.
 
 
@@ -41,25 +42,18 @@ def _cells(stratum: Stratum, low: float, high: float | None) -> _Cells:
     if high is None:
         return _Cells(first, np.zeros(1), stratum.time_at(np.array([low]))[0])
     time = stratum.time_between(np.array([low]), np.array([high]))[0]
-    last = np.maximum(first, high)
-    dying = -np.expm1(-min((total.cumulative(last) - total.cumulative(first))[0], 14.0))
-    steps = total.inverse(
-        total.cumulative(first) - np.log1p(-dying * np.linspace(0, 1, _CELLS + 1))
-    )
-    end = (
-        last[0]
-        if np.isfinite(high)
-        else max(steps[np.isfinite(steps)].max(initial=0), levels.breaks[-1])
-    )
-    edges = np.unique(np.concatenate([first, steps, levels.breaks]).clip(first, max(end, first[0])))
-    edges = np.append(edges[edges < end], end) if end > first[0] else first.repeat(2)
+    passed, reached = total.cumulative(np.append(first, max(first[0], high)))
+    dying = -np.expm1(-min(reached - passed, _GONE))
+    steps = total.inverse(passed - np.log1p(-dying * np.linspace(0, 1, _CELLS + 1)))
+    edges = np.concatenate([steps, levels.breaks, [high]]).clip(first, max(first[0], high))
+    edges = np.union1d(first, edges[np.isfinite(edges)])
+    edges = edges if len(edges) > 1 else first.repeat(2)
     return _Cells(edges[:-1], np.diff(edges), time)
 
 
 def _cumulative(rates: Array, breaks: Array, t: Array) -> Array:
-    return np.asarray(
-        rates @ np.clip(t - breaks[:, None], 0, np.diff(breaks, append=np.inf)[:, None])
-    )
+    spent = np.clip(t - breaks[:, None], 0, np.diff(breaks, append=np.inf)[:, None])
+    return np.asarray(rates @ spent)
 
 
 class _Parts:

@@ -150,7 +150,11 @@ def _controls_forest(screen: ControlScreen, ax: Any) -> Any:
     if np.isfinite(overall := table["estimate"].iloc[0]):
         ax.axvline(overall, color=POINTS, linewidth=0.8, linestyle="--")
     pvalue = screen.homogeneity["pvalue"]
-    test = f"Test that they agree: p {p_value(pvalue)}" if np.isfinite(pvalue) else "Not tested"
+    test = (
+        f"Test that they agree: p = {p_value(pvalue)}".replace("= <", "< ")
+        if np.isfinite(pvalue)
+        else "Not tested"
+    )
     ax.set_title(f"{test}. An effect on them all cannot be seen.", loc="right", fontsize="small")
     return ax
 
