@@ -43,7 +43,7 @@ def _signs_of_prevention(levels: Levels, causes: list[str]) -> list[str]:
 def prevention(strata: dict[Any, Levels], causes: list[str], returned: str) -> list[str]:
     """Warn if exposure appears to prevent, and give the warning for a result's notes."""
     signs = [
-        sign if label is None else f"with {show(label)}, {sign}"
+        sign if label is None else f"in level {show(label)}, {sign}"
         for label, levels in strata.items()
         for sign in _signs_of_prevention(levels, causes)
     ]
@@ -99,7 +99,7 @@ def no_deaths(times: Any, what: str, returned: str) -> None:
 def read_horizon(strata: dict[Any, Levels], horizon: Any, needed: tuple[int, ...] = (0,)) -> float:
     """Check that lives end, or are cut off."""
     if not (np.ndim(horizon) == 0 and horizon == np.inf):
-        return real(horizon, "horizon", least=max(own.breaks[0] for own in strata.values()))
+        return real(horizon, "horizon", least=min(own.breaks[0] for own in strata.values()))
     for levels in strata.values():
         if not all(levels.rate(level).rates[-1] > 0 for level in needed):
             raise ValueError(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._util.arrays import Array
-from .._util.inputs import as_frame, column, increasing, numbers
+from .._util.inputs import as_frame, as_list, column, increasing, numbers
 from .._util.messages import count, listing, rows, show
 from .._util.workers import worker_numbers
 from .curves import piece
@@ -75,6 +75,10 @@ def read_groups(
         return whole, {None: whole}
     levels = level_rows(data, by)
     idle = [level for level, some in levels.items() if not (marks & at_risk)[some].any()]
-    found = {k: groups(some, f" with {show(k)}") for k, some in levels.items() if k not in idle}
+    found = {
+        k: groups(some, f" in level {show(k)} of {listing(as_list(by))}")
+        for k, some in levels.items()
+        if k not in idle
+    }
     left = f"Left out, as none is exposed there: {count(len(idle), 'level')} ({listing(idle)})."
     return whole._replace(caveats=[left] * bool(idle)), found

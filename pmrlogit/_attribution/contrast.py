@@ -41,7 +41,8 @@ _LIFE_LOST = (
 )
 _AVERAGED = (
     "Figures for deaths are taken within each level of by= and averaged over the exposed's deaths "
-    "in the cohort. Figures for all the exposed are averaged over those workers."
+    "in the cohort. Figures for each exposed person are averaged over those workers, as if all "
+    "were followed to the end: the two need not agree if some levels had less follow-up."
 )
 _AT_TIMES = ("excess_fraction", "years_of_life_lost")
 _NUMBERS = (*_AT_TIMES, "mean_years_of_life_lost", "expected_years_of_life_lost")
@@ -64,7 +65,7 @@ def _observed_together(groups: list[Hazards]) -> tuple[list[Hazards], list[str]]
             f"at {first:g}. Make that the first break."
         )
     followed = [(g._follow_up, g._breaks) for g in groups if g._follow_up is not None]
-    return groups, caveats + follow_up.unlike_entry(followed)
+    return groups, caveats + follow_up.unlike_ages(followed)
 
 
 @strict_methods
@@ -161,14 +162,15 @@ class Contrast:
         Parameters
         ----------
         data, breaks
-            As for `Hazards.from_cohort`. With few cases use few breaks.
+            As for `Hazards.from_cohort`. Rates should change little between two breaks, but
+            more breaks widen the limits.
         exposed : str
             A column that is True for the exposed and False for the unexposed, from entry on.
         disease : label or list
             Any other cause is a competing death.
         by : str or list of str, optional
             Take the bounds and the years lost within each level of these columns, and average them
-            over the exposed's deaths. Figures for all the exposed are averaged over those workers.
+            over the exposed's deaths. Figures for each exposed person are averaged over those.
         nrep : int
             The number of bootstrap draws.
         rng : int or numpy.random.Generator, optional
@@ -208,7 +210,9 @@ class Contrast:
         found._doubts = [] if by is None else list(everyone.caveats)
         for label, part in parts.items():
             doubts = part._doubts or levels[label].caveats
-            found._doubts += doubts if by is None else [f"With {show(label)}: {d}" for d in doubts]
+            found._doubts += (
+                doubts if by is None else [f"In level {show(label)}: {d}" for d in doubts]
+            )
         found._known_to = min(part._known_to for part in parts.values())
         within = {label: part._stratum(levels[label].size) for label, part in parts.items()}
         found._cohort = Cohort(within, nrep, seed)
@@ -366,14 +370,17 @@ class Contrast:
         """
         check_choice(kind, "kind", causation.KINDS)
         low, times, t = self._interval(t, start)
-        sizes = np.array([own.size for own in self._strata.values()] or [1])[:, None, None]
         logs = [
             causation.log_cases(own, strata.since_start(own, low), times, kind)
             for own in self._each.values()
         ]
-        found = causation.excess_fraction(np.logaddexp.reduce(logs + np.log(sizes)))
+        sizes = np.array(
+            [own.log_size(low, times) for own in self._strata.values()] or [np.zeros(1)]
+        )
+        found = causation.excess_fraction(np.logaddexp.reduce(logs + sizes[:, None]))
         self._check_reach(times)
-        checks.no_deaths(times[np.isnan(found)], "cases up to", "the fraction is NaN")
+        what = "cases up to" if start is None else "cases from start to"
+        checks.no_deaths(times[np.isnan(found)], what, "the fraction is NaN")
         checks.fewer_cases(times, found)
         return shaped(np.where(np.abs(found) < 1e-13, 0.0, found), t)
 

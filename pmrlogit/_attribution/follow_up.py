@@ -19,6 +19,7 @@ from .curves import Levels, piece
 _DRAWS = 100
 _LIFT = 0.01  # How far noise may raise a lower bound unremarked.
 _YEARS_APART = 5.0
+_CUTS = 8  # Of each piece, to see if age confounds within it.
 
 
 class FollowUp(NamedTuple):
@@ -80,16 +81,52 @@ def level_rows(data: pd.DataFrame, by: Any) -> dict[Any, Array]:
     return dict(data.groupby(keys if len(keys) > 1 else keys[0], observed=True).indices)
 
 
-def unlike_entry(groups: list[tuple[FollowUp, Array]]) -> list[str]:
-    """Say if groups join a wide piece at such different ages that its rates are not comparable."""
+def unlike_ages(groups: list[tuple[FollowUp, Array]]) -> list[str]:
+    """Say if groups are at risk at such different ages in a piece that its rates do not compare."""
     if len(groups) < 2 or any(not np.array_equal(breaks, groups[0][1]) for _, breaks in groups):
         return []
-    apart = np.ptp([follow_up.delays(breaks) for follow_up, breaks in groups], axis=0)
-    text = (
-        f"The groups enter the piece from {groups[0][1][apart.argmax()]:g} at ages that differ by "
-        f"{apart.max():.3g} on average, so age may pass for an effect of exposure. Use more breaks."
-    )
-    return [text] * bool(apart.max() > _YEARS_APART)
+    breaks, advice = groups[0][1], "so age may pass for an effect of exposure. Use more breaks."
+    apart = np.ptp([follow_up.delays(breaks) for follow_up, _ in groups], axis=0)
+    if apart.max() > _YEARS_APART:
+        return [
+            f"The groups enter the piece from {breaks[apart.argmax()]:g} at ages that differ by "
+            f"{apart.max():.3g} on average, {advice}"
+        ]
+    ratios, errors = _confounding_by_age(groups[0][0], groups[-1][0], breaks)
+    # It matters if it is over 5%, and half a standard error.
+    sizes = np.abs(np.log(ratios)) / np.maximum(0.05, errors / 2)
+    if sizes.max() <= 1:
+        return []
+    at = int(sizes.argmax())
+    where = f"the piece from {breaks[at]:g}" if at < len(breaks) else "the pieces"
+    return [
+        f"The groups are at risk at different ages within {where}, where the rate ratio is "
+        f"{ratios[at]:.2f} times what finer breaks would give, {advice}"
+    ]
+
+
+def _confounding_by_age(
+    unexposed: FollowUp, exposed: FollowUp, breaks: Array
+) -> tuple[Array, Array]:
+    """Compare Mantel & Haenszel's rate ratios by these breaks and by finer ones.
+
+    Give their ratio in each piece and then over all, and the log rate ratios' standard errors.
+    """
+    edges = np.append(breaks, max(unexposed.leave.max(), exposed.leave.max()))
+    found = []
+    for cuts in (1, _CUTS):
+        finer = np.linspace(edges[:-1], edges[1:], cuts, endpoint=False).T.ravel()
+        cases = np.array([group.deaths(finer)[0] for group in (unexposed, exposed)])
+        time = np.array([group.time(finer) for group in (unexposed, exposed)])
+        terms = cases * time[::-1] / np.maximum(time.sum(axis=0), 1e-300)
+        sums = np.array([terms, cases]).reshape(2, 2, -1, cuts).sum(axis=3)
+        found.append(np.concatenate([sums, sums.sum(axis=2, keepdims=True)], axis=2))
+    (coarse, cases), (fine, _) = found
+    with np.errstate(all="ignore"):
+        ratios = coarse[1] / coarse[0] / (fine[1] / fine[0])
+        return np.where((ratios > 0) & (ratios < np.inf), ratios, 1.0), np.sqrt(
+            (1 / cases).sum(axis=0)
+        )
 
 
 def noise(

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.special import exprel
 
 from .._util.arrays import Array
-from .curves import Levels, piece
+from .curves import Levels, Rate, log, piece
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +45,16 @@ class Stratum:
         )
         spans = np.maximum(last - first, 0.0)
         return np.asarray(self._at_risk * np.exp(-rates * first) * spans * exprel(-rates * spans))
+
+    def log_size(self, low: Array, high: Array) -> Array:
+        """Give the log of how many exposed, followed from the start, would have the cases seen.
+
+        With no case it is as many as would have the person-time.
+        """
+        breaks, weight = self.levels.breaks, self.levels.disease[-1] + 1e-200
+        dying = self.levels.rate(-1).weighted(Rate(breaks, weight))
+        each = dying.log_integral(since_start(self.levels, low), high)
+        return log(self.time_between(low, high) @ weight) - np.where(each > -np.inf, each, 0.0)
 
     def time_at(self, t: Array) -> Array:
         """Give the same for a moment at each time."""

@@ -54,7 +54,7 @@ def bias_analysis(
         raise ValueError(f"A value is missing in {rows(new.index, ~new.complete)}. Fill it in.")
     logs, method = log_risk_interval(fit, comparison, alpha, None)
     warn_if_irregular(fit)
-    exposed = (logs != 0).any(axis=1)
+    exposed = (logs != 0).any(axis=1) | comparison.gradient(fit.params).any(axis=1)
     if not exposed.any():
         raise ValueError("No row differs from the reference. Give the exposed's values as data.")
     if not exposed.all():
@@ -138,6 +138,10 @@ def _check_assumptions(fit: Fit, assumed: Assumptions) -> list[str]:
         problems.append(
             "The confounder has " + ("no effect" if present else "no prevalence") + ", so it "
             "changes nothing. Give exposed, unexposed and case_rr together."
+        )
+    elif confounder.unexposed.any() and not confounder.exposed.any():
+        problems.append(
+            "None of the exposed is taken to have the confounder. If some do, give exposed=."
         )
     for problem in problems:
         warn(problem, SpecificationWarning)

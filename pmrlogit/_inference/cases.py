@@ -19,7 +19,14 @@ from .._rates.birth_cohort import open_from
 from .._rates.table import check_table
 from .._util.arrays import Array
 from .._util.follow_up import OLDEST, at_ages, with_exposures
-from .._util.inputs import check_not_negative, finite_column, flag, real
+from .._util.inputs import (
+    check_finite,
+    check_not_negative,
+    finite_column,
+    flag,
+    number_column,
+    real,
+)
 from .._util.messages import count, listing, progress, rows, show
 from .._util.result_table import ResultTable
 from ..exceptions import SpecificationWarning
@@ -59,7 +66,7 @@ class _Cases:
             self.frame, spec.year, "each case's year of death (from_formula's year=)"
         )
         self.frame = with_values(self.frame, {spec.age: self.age, spec.year: years})
-        self._born, self.start = years - self.age, self._read_start(options["start_age"])
+        self._born = years - self.age
         self._last = real(options["last_age"], "last_age", above=0)
         self._step = real(options["step"], "step", least=1e-3)
         self._check_exposures()
@@ -67,15 +74,18 @@ class _Cases:
         self.setting = Setting(fit, self.frame, reference, self._table, options)
         self._table._grid.check_selected(self.frame)
         self._log_risk = self.setting.course(self.frame, comparison, np.zeros((3, own.sum())))[1][0]
-        self._reference = reference
+        self._reference, self.start = reference, self._read_start(options["start_age"])
 
     def _read_start(self, given: Any) -> Array:
         if isinstance(given, Real):
             start = np.full(len(self.age), real(given, "start_age", least=0))
         elif isinstance(given, Hashable):
-            start = finite_column(
-                self.frame, given, "each case's age at first exposure (start_age=)"
-            )
+            start = number_column(self.frame, given, "the ages at first exposure (start_age=)")
+            # The unexposed have none. A dose that is given as a function may have come and gone.
+            instead = np.fmin.reduce(start, initial=np.inf) if self._exposures else np.inf
+            never = np.isnan(start) & (self._log_risk == 0)
+            start = np.where(never, np.minimum(instead, self.age), start)
+            check_finite(start, self.frame.index, f"Column {show(given)}, for start_age=,")
             check_not_negative(start, self.frame.index, f"Column {show(given)}")
         else:
             raise ValueError(
@@ -84,7 +94,7 @@ class _Cases:
         if (late := start > self.age + 1e-9).any():
             raise ValueError(
                 f"start_age is after the age at death in {rows(self.frame.index, late)}. Lower it, "
-                "or name a column of the ages at first exposure; for the unexposed, 0 will do."
+                "or name a column of the ages at first exposure, which the unexposed may lack."
             )
         return np.minimum(start, self.age)
 

@@ -3,120 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 from scipy import special
 
 from .._design.design import Design
+from .._design.risk_sets import CoxDesign
 from .._design.sample import CohortInfo
-from .._likelihood.base import Likelihood
-from .._likelihood.binomial import Binomial
-from .._likelihood.objective import Problem
-from .._likelihood.predictor import Role
-from .._likelihood.refits import in_batches, maxima, refit
-from .._likelihood.solver import maximise
-from .._likelihood.studies import draw_studies, expected_deaths
-from .._likelihood.vanishing import no_effect_pvalue, vanishing
+from .._likelihood.predictor import SHAPES, Role
+from .._likelihood.refits import refit
 from .._util.arrays import Array
 from .._util.inputs import random_generator, real, whole
-from .._util.messages import count, listing, progress, show, warn
+from .._util.messages import count, listing, show, warn
 from .._util.result_table import ResultTable
 from ..exceptions import ConvergenceWarning, SpecificationWarning
 from .fit import position
 from .fitting import read_fixed
 from .intervals import normal_cutoff
+from .planned_tests import Plan
 
+_DEPLETED = (
+    "The risk sets stay this cohort's, but the cause is so common that another effect would change "
+    "who is left in them. Unless the true value is near this cohort's own, the power can be far "
+    "out: build the model on a cohort from cohort.simulate with that effect."
+)
 _MOST_STEPS = 25
 _FARTHEST = 1000  # How many times its start a search may go.
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """A study to simulate. `given` has the true parameters, with NaN for those left to the data."""
-
-    design: Design
-    given: Array
-    fixed: Array
-    at: int
-    null: float
-    deaths: float | None
-
-    @cached_property
-    def problem(self) -> Problem:
-        return self.design.whole_problem(self.fixed)
-
-    @cached_property
-    def truth(self) -> Array | None:
-        """All the parameters, or None if those given leave a relative risk that is not positive."""
-        params = self.given
-        if np.isnan(params).any():
-            if (best := maximise(self.design.problem(params))) is None:
-                return None
-            params = best.params
-        return None if self.problem.predictor.expand(params) is None else params
-
-    @cached_property
-    def own_deaths(self) -> float:
-        assert self.truth is not None
-        return expected_deaths(self.problem.likelihood, self.problem.predictor.eta(self.truth))
-
-    def deviates(self, nrep: int, seed: int, n_jobs: int) -> Array:
-        """Give the normal deviate of each simulated study's P value, signed as its estimate is."""
-        size = 100 if in_batches(self.problem) else max(1, min(25, nrep // 20))
-        scale, found = 1.0 if self.deaths is None else self.deaths / self.own_deaths, []
-        work = self.problem, self.truth, self.at, self.null, scale
-        tasks = (
-            delayed(_deviates)(*work, [seed, first], min(size, nrep - first))
-            for first in range(0, nrep, size)
-        )
-        with progress("Simulated studies", " studies", total=nrep) as bar:
-            for some in Parallel(n_jobs=n_jobs, return_as="generator")(tasks):
-                found.append(some)
-                bar.update(len(some))
-        return np.concatenate(found)
-
-
-def _deviates(
-    problem: Problem, truth: Array, at: int, null: float, scale: float, seed: list[int], size: int
-) -> Array:
-    rng, eta = np.random.default_rng(seed), problem.predictor.eta(truth)
-    drawn = draw_studies(problem.likelihood, eta, scale, rng, size)
-    if not in_batches(problem):
-        return np.array([_deviate(_study(problem, *one), truth, at, null) for one in drawn])
-    likelihoods, smaller = [study for _, study in drawn], problem.fixing(at, null)
-    larger, params = maxima(problem, truth, likelihoods)
-    best = maximise(replace(smaller, likelihood=likelihoods[0]), [truth])
-    start = np.where(smaller.free, truth if best is None else best.params, smaller.fixed)
-    drop = np.maximum(larger - maxima(smaller, start, likelihoods)[0], 0.0)
-    return np.asarray(np.copysign(np.sqrt(2 * drop), params[:, at] - null))
-
-
-def _study(problem: Problem, rows: Array | None, likelihood: Likelihood) -> Problem:
-    if isinstance(likelihood, Binomial) and not likelihood.weights.all():
-        rows = np.flatnonzero(likelihood.weights)
-        likelihood = likelihood.take(rows)
-    return replace(problem, likelihood=likelihood) if rows is None else problem.on(rows, likelihood)
-
-
-def _deviate(problem: Problem, truth: Array, at: int, null: float) -> float:
-    """Test one study as its summary would, allowing for parameters that vanish with the effect."""
-    if (best := refit(problem, truth)) is None or not best.ascent.stationary:
-        return np.nan
-    size = np.inf
-    for term in vanishing(problem) if null == 0 else ():
-        if (term.effects | term.shapes)[at] and term.effects.any():
-            size = -special.ndtri(no_effect_pvalue(best, term) / 2)
-            if term.effects[at] and term.null[term.effects].tolist() == [0]:
-                return float(np.copysign(size, best.params[at]))
-    if (smaller := refit(problem.fixing(at, null), truth)) is None:
-        return np.nan
-    root = np.sqrt(2 * max(best.value - smaller.value, 0.0))
-    return float(np.copysign(np.minimum(size, root), best.params[at] - null))
 
 
 class Power(ResultTable):
@@ -176,6 +91,9 @@ class Power(ResultTable):
             notes.insert(0, f"{text}, as too small or not converged, and did not reject.")
         if self.n_failed > 0.02 * self._nrep:
             warn(notes[0], ConvergenceWarning)
+        if _depleted(plan):
+            notes.insert(0, _DEPLETED)
+            warn(_DEPLETED, SpecificationWarning)
         return notes
 
     def deaths_needed(self, power: float = 0.8) -> float:
@@ -306,6 +224,47 @@ def _read_params(design: Design, params: Any) -> Array:
     return found
 
 
+def _check_plan(plan: Plan) -> None:
+    names, predictor = np.array(plan.design.info.names), plan.problem.predictor
+    test = show(names[plan.at])
+    # Fitted to the data, they would make up for a small effect.
+    if (lacking := predictor.having(*SHAPES, Role.OTHER) & np.isnan(plan.given)).any():
+        raise ValueError(
+            f"The size of the effect depends on {listing(names[lacking])} too. Give that in "
+            "params, or in fixed= if the fit would fix it."
+        )
+    if plan.truth is None:
+        raise ValueError(
+            "With these params a relative risk is zero or negative in some rows, or a stage is "
+            "impossible. Assume other values."
+        )
+    meaningless = plan.null == 0 and predictor.having(Role.STAGE, Role.BACKGROUND)[plan.at]
+    if (
+        meaningless
+        or refit(plan.design.problem(plan.fixed).fixing(plan.at, plan.null), plan.truth) is None
+    ):
+        raise ValueError(f"{plan.null:g} is no hypothesis for {test}. Give one as null=.")
+
+
+def _depleted(plan: Plan) -> bool:
+    """Tell whether the cause itself empties Cox's risk sets of those who inform the test."""
+    design = plan.design
+    if not isinstance(design, CoxDesign):
+        return False
+    expansion, evaluation = design.evaluate(plan.truth)
+    expected, slope = (
+        design.likelihood.cases - evaluation.residual,
+        expansion.jacobian()[:, plan.at],
+    )
+    workers = design.spread(design.sample.workers)
+    weights = np.bincount(workers, expected * (slope - np.average(slope, weights=expected)) ** 2)
+    risks = (
+        np.bincount(workers, design.likelihood.cases),
+        -np.expm1(-np.bincount(workers, expected)),
+    )
+    return bool(max(weights @ risk for risk in risks) > weights.sum() / 2)
+
+
 def power(design: Design, params: Any, test: Any, options: dict[str, Any]) -> Power:
     """Check the arguments of a model's ``power``, and simulate."""
     names, deaths = design.info.names, options["deaths"]
@@ -320,12 +279,6 @@ def power(design: Design, params: Any, test: Any, options: dict[str, Any]) -> Po
         raise ValueError("fixed= and params give one parameter two values. Leave it out of one.")
     deaths = None if deaths is None else real(deaths, "deaths", least=2)
     plan = Plan(design, np.fmax(given, fixed), fixed, at, null, deaths)
-    if null == 0 and plan.problem.predictor.having(Role.STAGE, Role.BACKGROUND)[at]:
-        raise ValueError(f"0 is no hypothesis for {show(test)}. Give the value to test as null=.")
-    if plan.truth is None:
-        raise ValueError(
-            "With these params a relative risk is zero or negative in some rows, or a stage is "
-            "impossible. Assume other values."
-        )
+    _check_plan(plan)
     nrep, seed = whole(options["nrep"], "nrep", 1), random_generator(options["rng"]).integers(2**62)
     return Power(plan, options["alpha"], nrep, int(seed), options["n_jobs"])

@@ -179,7 +179,8 @@ class Model(GenericLikelihoodModel, Generic[_Results]):
         ----------
         params : dict, Series or array_like
             The true values. Any that a dict leaves out, such as the intercept, are fitted to the
-            data with the others as given, which keeps the study's share of cases.
+            data with the others as given, which keeps the study's share of cases. Modifiers and
+            stages must be given.
         test : str
             The parameter to test, on both sides.
         deaths : int, optional

@@ -1081,7 +1081,8 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         Parameters
         ----------
         data, reference
-            As for `relative_risk`. The same correction is made to every exposed row.
+            As for `relative_risk`. The same correction is made to every row that differs from the
+            reference.
         exposed, unexposed : float, distribution or list
             The proportions of those at risk who are in each of the confounder's levels other than
             the reference. A ``stats.dirichlet`` gives them all, and has the reference level first.

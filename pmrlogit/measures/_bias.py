@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,8 +27,15 @@ class Confounder(NamedTuple):
     @classmethod
     def read(cls, **given: Any) -> Confounder:
         """Check the four arguments, and give them one shape."""
-        check_shares(**{name: given[name] for name in PREVALENCES})
+        for name, value in given.items():
+            if any(hasattr(part, "rvs") for part in np.ravel(np.array(value, dtype=object))):
+                raise ValueError(
+                    f"{name} has a distribution, which only a fit's bias_analysis takes."
+                )
+            if isinstance(value, Mapping):
+                raise ValueError(f"{name} must be a number, or a list with one for each level.")
         parts = {name: array(value, name, least=0) for name, value in given.items()}
+        check_shares(**{name: given[name] for name in PREVALENCES})
         _check_labels(given)
         # No confounder at all is written 0 or 1, however many levels the others list.
         lone = {"exposed": 0, "unexposed": 0, "case_rr": 1, "control_rr": parts["control_rr"]}

@@ -119,6 +119,18 @@ def test_the_test_is_the_same_however_the_study_is_written():
     )
 
 
+def test_every_term_of_the_exposure_is_tested():
+    whole = screen("cause ~ plant + C(z)", term="C(z)")
+    assert (whole.term, whole.homogeneity["df"]) == ("C(z)[T.1]", 6)
+    for found in (
+        screen("cause ~ z + plant + I(z**2) + I(z**3)"),
+        screen("cause ~ plant + z + I(z**2)", risk=pmr.AdditiveExcess("I(z**3)")),
+    ):
+        assert found.homogeneity.tolist() == pytest.approx(whole.homogeneity.tolist())
+    centred, plain = (screen(f"cause ~ z * {age}").homogeneity for age in ("I(age - 60)", "age"))
+    assert centred.tolist() == pytest.approx(plain.tolist())
+
+
 def test_a_matched_fit_is_tested_within_its_strata():
     controls = DEATHS.query("cause != 'lung'")
     order, statistic = controls["cause"].value_counts().index, 0
@@ -169,6 +181,8 @@ def test_the_limits_of_the_screen_are_printed():
         ({"subset": DEATHS["cause"] != "stroke", "rates": None}, "'stroke'"),
         ({"formula": "I(cause == 'lung') ~ z"}, "column of causes"),
         ({"formula": "cause ~ 1"}, "no effect of exposure"),
+        ({"control": [["heart", "stroke"], "injury"]}, "rates.combine"),
+        ({"term": "Intercept"}, "no effect of exposure"),
         ({"term": "Z"}, "Did you mean 'z'"),
         ({"stratum": "set"}, "Did you mean 'strata'"),
     ],

@@ -111,12 +111,15 @@ def stacked(levels):
     return pd.concat(levels, names=["plant", None]).reset_index(0).reset_index(drop=True)
 
 
+@pytest.mark.filterwarnings("ignore:The exposed have fewer cases")
 def test_levels_are_averaged_over_the_exposed_cases(plants):
     found, parts = contrast(stacked(plants), by="plant"), [contrast(own) for own in plants.values()]
     cases = [own.query("exposed and cause == 'lung'")["age"] for own in plants.values()]
     for start, t in ((0, 30), (15, 30), (0, 15)):
         weights = [ages.between(start, t).sum() for ages in cases]
         each = [own.etiologic_fraction(t, start=start).to_frame()[NAMES].iloc[0] for own in parts]
+        excess = np.average([own.excess_fraction(t, start=start) for own in parts], 0, weights)
+        assert found.excess_fraction(t, start=start) == pytest.approx(excess)
         frame = found.etiologic_fraction(t, start=start).to_frame()[NAMES]
         assert frame.iloc[0].tolist() == pytest.approx(np.average(each, 0, weights))
     years = [own.mean_years_of_life_lost(horizon=30) for own in parts]
@@ -143,8 +146,6 @@ def test_figures_for_all_the_exposed_are_averaged_over_them(plants):
         for n, own in zip((2, 1), parts, strict=True)
     ]
     assert paid.iloc[0, 0] == pytest.approx(sum(cases) / 3)
-    excess = np.average([own.excess_fraction(30) for own in parts], weights=cases)
-    assert found.excess_fraction(30) == pytest.approx(excess)
     assert found.exposed["b"].to_frame().equals(parts[1].exposed.to_frame())
     assert found.to_frame().loc["a"].equals(parts[0].to_frame())
 
@@ -161,6 +162,27 @@ def test_each_level_starts_when_both_its_groups_are_observed(plants):
         contrast(plants["a"]).etiologic_fraction(15).to_frame().iloc[0, :3].tolist()
     )
     assert 0 < early["lower_bound_lower"] < early["lower_bound"] < early["lower_bound_upper"] < 1
+    for figure in (
+        lambda own: own.years_of_life_lost(5, horizon=15),
+        lambda own: own.mean_years_of_life_lost(disease="rank-preserving", horizon=15),
+        lambda own: own.compensation(5, horizon=15).to_frame().iloc[-1, -1],
+    ):
+        with pytest.warns(ValueWarning, match="before 16"):
+            assert figure(found) == pytest.approx(figure(contrast(plants["a"])))
+
+
+def test_groups_that_leave_a_wide_piece_at_different_ages():
+    rng = np.random.default_rng(0)
+    exposed = np.arange(8000) % 2 == 0
+    death = np.log1p(90 * rng.exponential(size=8000)) / 0.09  # The rate rises 9% a year in both.
+    age = np.minimum(death, np.where(exposed, 40, rng.uniform(22, 40, 8000)))
+    data = pd.DataFrame(
+        {"age": age, "exposed": exposed, "cause": np.where(age == death, "lung", None)}
+    )
+    with pytest.warns(ValueWarning, match="different ages within the piece from 20"):
+        contrast(data, [0, 20], entry=None).etiologic_fraction(39)
+    found = contrast(data, range(0, 40, 4), entry=None).etiologic_fraction(39)
+    assert found.to_frame()["lower_bound_lower"].item() == 0
 
 
 def test_limits_that_noise_would_lift_are_refused(plants):
@@ -180,7 +202,11 @@ def test_limits_that_noise_would_lift_are_refused(plants):
         ({"exposed": "yes"}, {}, "must be True for the exposed"),
         ({"exposed": lambda d: d["exposed"].where(d.index > 0)}, {}, r"missing in 1 row \(0\)"),
         ({"exposed": True}, {}, "None of the unexposed is at risk"),
-        ({"plant": lambda d: d["exposed"] & (d.index < 9)}, {"by": "plant"}, "unexposed with True"),
+        (
+            {"plant": lambda d: d["exposed"] & (d.index < 9)},
+            {"by": "plant"},
+            "level True of 'plant'",
+        ),
         ({}, {"breaks": [0, 40]}, "Nobody exposed is at risk in the piece from 40"),
         ({}, {"nrep": 10}, "nrep"),
     ],

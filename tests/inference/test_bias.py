@@ -125,6 +125,7 @@ def test_the_tipping_point_corrects_the_estimate_and_its_limit_to_one():
         ({"unexposed": -0.1}, "unexposed is negative"),
         ({"exposed": [0.6, 0.5], "unexposed": [0.1, 0.1], "case_rr": [2, 3]}, "add up to 1.1"),
         ({"exposed": [0.2, 0.3]}, "exposed 2 levels, unexposed 1 level"),
+        ({"exposed": {"former": 0.2}}, "a list with one for each level"),
         ({"case_rr": np.nan}, "case_rr is missing"),
         ({"exposed": 1, "case_rr": 0}, "no deaths"),
         ({"control_effect": 0}, "control_effect"),
@@ -164,6 +165,13 @@ def test_assumptions_that_do_not_suit_the_fit(additive):
         cox.fit().bias_analysis(*FIVE, **SMOKING)
     with pytest.warns(SpecificationWarning, match="has no effect"):
         additive.bias_analysis({"exposure": 5}, exposed=0.6, unexposed=0.4)
+    with pytest.warns(SpecificationWarning, match="None of the exposed"):
+        additive.bias_analysis({"exposure": 5}, unexposed=0.4, case_rr=10)
+    with pytest.raises(ValueError, match="bias_analysis"):
+        corrected_relative_risk(2, exposed=stats.beta(2, 2), unexposed=0.4, case_rr=10)
+    none = additive.model.fit(fixed={"err[exposure]": 0})
+    found = none.bias_analysis({"exposure": 5}, exposed=0.7, unexposed=0.5, case_rr=10)
+    assert found.estimate == pytest.approx(5.5 / 7.3)
     both = nickel(control_risk=pmr.AdditiveExcess("exposure"))
     with pytest.warns(SpecificationWarning, match="control_risk already"):
         both.fit(fixed={"control_err[exposure]": 0.1}).bias_analysis(*FIVE, control_effect=1.5)

@@ -94,6 +94,17 @@ def test_each_case_has_the_rates_of_its_own_group():
     assert found.tolist() == pytest.approx((1 - np.exp(gap) / risk).clip(0).tolist())
 
 
+def test_the_unexposed_need_no_age_at_first_exposure():
+    data = NICKEL.assign(first=NICKEL["age_first"].where(NICKEL["exposure"] > 0))
+    result = nickel(data=data.assign(gaps=data["first"].where(data.index != 1))).fit()
+    found, full = (
+        result.case_bounds(NONE, rates=RATES, start_age=n) for n in ("first", "age_first")
+    )
+    assert found.to_numpy() == pytest.approx(full.to_numpy())
+    with pytest.raises(ValueError, match=r"missing in 1 row \(1\)"):
+        result.case_bounds(NONE, rates=RATES, start_age="gaps")
+
+
 def test_a_protective_exposure_is_floored_with_a_warning():
     with pytest.warns(SpecificationWarning, match="appears to prevent in 95 rows"):
         found = nickel().fit(fixed={"exposure": -0.1}).case_bounds(NONE, rates=RATES, start_age=20)

@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import pmrlogit as pmr
-from pmrlogit._inference.power import _deviate
+from pmrlogit._inference.planned_tests import _deviate
 from pmrlogit.exceptions import ConvergenceWarning, SpecificationWarning
 
 from ..helpers import Model, nickel, simulated, table
@@ -134,6 +134,35 @@ def test_the_figures_do_not_depend_on_the_processes():
         nickel().power({"exposure": 0.05}, test="exposure", rng=3, n_jobs=n) for n in (1, 2)
     )
     assert one.to_frame().equals(two.to_frame())
+
+
+@pytest.mark.parametrize("levels", [2, 30])
+def test_a_level_that_a_small_study_lacks_does_not_stop_its_test(levels):
+    rows = np.arange(679)
+    data = pmr.datasets.load_nickel().assign(plant=rows % 30 if levels > 2 else rows % 60 == 1)
+    model = nickel("cause ~ exposure + C(plant)", data)
+    found = model.power({"exposure": 0.6}, test="exposure", deaths=100, nrep=15, rng=1)
+    assert (found.estimate, found.n_failed) == (1, 0)
+
+
+def test_a_cause_that_empties_coxs_risk_sets_is_pointed_out():
+    data = pd.DataFrame(
+        {"z": np.arange(100) % 2, "age": np.arange(1, 101), "y": np.arange(100) < 80}
+    )
+    with pytest.warns(SpecificationWarning, match="cause is so common"):
+        pmr.CohortCox.from_formula("y ~ z", data, entry=None).power([1], test="z", nrep=2)
+
+
+def test_what_shapes_an_effect_is_not_left_to_the_data():
+    model = nickel("cause ~ 1", risk=pmr.AdditiveExcess("exposure", modifiers="I(age - 60)"))
+    with pytest.raises(ValueError, match="depends on 'err_mod"):
+        model.power({"err[exposure]": 0.005}, test="err[exposure]")
+    risk = pmr.CustomRisk(lambda p, d: p["rr"] ** (d["z"] > 0), {"rr": 1.0})
+    model = Model.from_formula("cases + controls ~ 1", TWO_BY_TWO, risk=risk)
+    with pytest.raises(ValueError, match="as null="):
+        model.power({"rr": 2}, test="rr")
+    found = model.power([np.log(0.25), 3], test="rr", null=1, nrep=60, rng=1)
+    assert agrees(found, table_power([60, 140], 0.25, 3))
 
 
 def test_studies_too_small_to_test_are_counted():

@@ -6,22 +6,23 @@ import numpy as np
 from scipy import special
 
 from ..._inference.fit import Fit
-from ..._inference.null_model import ChiSquare, chi_square, having
+from ..._inference.null_model import ChiSquare, chi_square
 from ..._likelihood.conditional import Conditional
 from ..._likelihood.multinomial import multinomial_maximum
 from ..._likelihood.objective import Problem
-from ..._likelihood.predictor import SHAPES, Predictor, Role
+from ..._likelihood.predictor import Predictor, Role
 from ..._likelihood.solver import maximise
 from ..._util.arrays import Array
 from ..._util.messages import rows, show
+from .exposure import effects
 
 
-def homogeneity(fit: Fit, at: int, causes: Array) -> ChiSquare:
-    """Test parameter `at`'s term. `causes` numbers each row's control cause; -1 is a case."""
+def homogeneity(fit: Fit, tested: list[int], causes: Array) -> ChiSquare:
+    """Test some parameters' terms. `causes` numbers each row's control cause; -1 is a case."""
     sample, controls = fit.design.sample, np.flatnonzero(causes >= 0)
-    columns, others = _columns(fit, at)
+    columns, others = _slopes(fit), [at for at in effects(fit) if at not in tested]
     columns, outcome, offsets = columns[controls], causes[controls], _log_rates(fit, causes)
-    both, without = columns[:, [*others, at]], columns[:, others]
+    both, without = columns[:, others + tested], columns[:, others]
     free, deaths = fit.design.spec.free_ln_rr, sample.repeats[controls]
     if sample.strata is None:
         fits = [multinomial_maximum(outcome, deaths, x, offsets, free) for x in (both, without)]
@@ -31,23 +32,18 @@ def homogeneity(fit: Fit, at: int, causes: Array) -> ChiSquare:
     return chi_square(2 * (larger - smaller) if more > fewer else np.nan, more - fewer)
 
 
-def _columns(fit: Fit, at: int) -> tuple[Array, list[int]]:
-    """Give a log-linear column for each parameter, and the places of those that adjust.
+def _slopes(fit: Fit) -> Array:
+    """Give a log-linear column for each parameter.
 
     That of a risk function is its slope where it has no effect: for an excess, the dose itself.
     """
-    predictor, params, spec = fit.design.predictor, fit.params.copy(), fit.design.spec
-    used = np.arange(len(params)) < len(spec.formula.names)
-    used[having(fit, Role.EFFECT, Role.OTHER)] = True
-    for term, sign, place in predictor.parts():
+    params = fit.params.copy()
+    for term, _, place in fit.design.predictor.parts():
         # A stage has no neutral value, and keeps its estimate.
         known = np.where(term.having(Role.STAGE, Role.BACKGROUND), params[place], np.nan)
         if (null := term.null(known)) is not None:
             params[place] = np.where(np.isnan(null), params[place], null)
-        used[place] &= sign > 0
-    used &= ~having(fit, *SHAPES) & (fit.free | (np.arange(len(params)) < fit.info.k_linear))
-    used[at] = False
-    return fit.design.expand(params).jacobian(), np.flatnonzero(used).tolist()
+    return fit.design.expand(params).jacobian()
 
 
 def _log_rates(fit: Fit, causes: Array) -> Array:

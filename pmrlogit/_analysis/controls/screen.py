@@ -2,31 +2,28 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._design.assemble import assemble
 from ..._design.design import Design
 from ..._design.response import holds_causes, response_columns
-from ..._formula.formula import split
 from ..._inference.fit import Fit
-from ..._inference.null_model import having, warn_if_invalid
-from ..._inference.summary import describe_dropped, parameter_row
-from ..._likelihood.predictor import Role
-from ..._rates.deaths import Deaths
+from ..._inference.null_model import warn_if_invalid
+from ..._inference.summary import parameter_row
 from ..._rates.table import RateTable
 from ..._util.arrays import Array
 from ..._util.inputs import as_frame, as_list, check_alpha
-from ..._util.messages import check_choice, count, listing, progress, rows, show, waiting, warn
+from ..._util.messages import count, listing, progress, show, waiting, warn
 from ..._util.report import Table, number, p_value, percent
 from ..._util.result_table import ResultTable, tabulate
 from ...exceptions import SpecificationWarning
 from ..attempts import Analysis, attempt, pass_on
 from ..options import build_with, check_options, fit_options
+from .causes import number_causes, with_controls
+from .exposure import find_term, of_exposure
 from .homogeneity import homogeneity
 
 _FEW = 10  # Deaths from a cause, below which chi-square is rough.
@@ -103,8 +100,8 @@ def screen_controls(
     rates : RateTable or None
         Each refit has the offset of its own control causes. None suits a matched fit.
     term : str, optional
-        The parameter to show and test. By default it is the first effect in ``risk=``, or else the
-        formula's first term as it is written.
+        The parameter to show. By default it is the first effect in ``risk=``, or else the formula's
+        first term as it is written. The test is of every term that reads the same column.
     alpha : float
     **options
         For ``ProportionateMortalityLogit.from_formula`` and ``fit``, such as ``strata=``.
@@ -148,6 +145,8 @@ def screen_controls(
     """
     check_options(options, "screen_controls()")
     check_alpha(alpha)
+    if any(np.ndim(cause) for cause in as_list(control)):
+        raise ValueError("control must be a flat list. Join causes first, with rates.combine().")
     if len(set(map(str, as_list(control)))) < max(2, len(as_list(control))):
         raise ValueError(
             f"control must list two or more different causes to compare, not {show(control)}. For "
@@ -164,11 +163,11 @@ def screen_controls(
     if (whole := attempt(fit_all)).error is not None:
         raise whole.error
     design, fit = models[0]._design, whole.fit._fit
-    at, causes, labels = _find_term(fit, term), _number_causes(design), design.spec.control or []
+    at, causes, labels = find_term(fit, term), number_causes(design), design.spec.control or []
     term = design.info.names[at]
 
     def fit_some(kept: tuple[int, ...]) -> Any:
-        return models[0]._of(_with_controls(design, causes, kept)).fit(**fitting)
+        return models[0]._of(with_controls(design, causes, kept)).fit(**fitting)
 
     every = tuple(range(len(labels)))
     choices = {"all": every} | {f"only {labels[k]}": (k,) for k in every}
@@ -181,7 +180,7 @@ def screen_controls(
         lines[name] = _line(fits[kept], at, alpha, deaths)
     analyses = {name: fits[kept] for name, kept in choices.items()}
     with waiting("Testing the control causes"):
-        tested = attempt(partial(homogeneity, fit, at, causes))
+        tested = attempt(partial(homogeneity, fit, of_exposure(fit, at), causes))
     statistic, pvalue, df = tested.fit or (np.nan, np.nan, 0)
     if fit.cov_type != "nonrobust":
         warn_if_invalid(fit)
@@ -191,7 +190,7 @@ def screen_controls(
     return ControlScreen(
         "Control causes",
         pd.DataFrame.from_dict(lines, "index"),
-        [*problems, *pass_on(analyses), _CANNOT_SEE, _CHOOSING, *_method(fit, alpha)],
+        [*problems, *pass_on(analyses), _CANNOT_SEE, _CHOOSING, *_method(fit, at, alpha)],
         homogeneity=pd.Series({"statistic": statistic, "df": df, "pvalue": pvalue}),
         term=term,
         fits={name: found.fit for name, found in analyses.items() if found.error is None},
@@ -208,75 +207,6 @@ def _check_causes(given: dict[str, Any], rates: RateTable | None) -> None:
             "The response must be the column of causes, as in 'cause ~ dose', so that each control "
             "death's own is known. For counts, give a row a cause and freq_weights=."
         )
-
-
-def _number_causes(design: Design) -> Array:
-    """Number each row's control cause from 0; a case has -1."""
-    spec, sample = design.spec, design.sample
-    assert spec.text is not None and spec.case is not None and spec.control is not None
-    grid = None if spec.rates is None else spec.rates._grid
-    deaths = Deaths(response_columns(spec.text, design.frame())[0], grid)
-    found = np.full(len(sample.cases), -1)
-    for place, cause in enumerate(spec.control):
-        marks = deaths.pick({"control": [cause]}, checked=False)["control"] & (sample.controls > 0)
-        if not marks.any():
-            left = f" Rows left out: {describe_dropped(design.info.dropped)}."
-            raise ValueError(
-                f"No death in the fit is from the control cause {show(cause)}. Leave it out of "
-                "control=, or join it to another with rates.combine()."
-                + left
-                * bool(design.info.dropped)
-            )
-        found[marks] = place
-    if (loose := (found < 0) & (sample.controls > 0)).any():
-        raise ValueError(
-            f"The deaths from {listing(deaths.labels(loose))} in {rows(sample.index, loose)} are "
-            "controls, but of no one cause in control=. Give them finer causes, or list that one."
-        )
-    return found
-
-
-def _with_controls(design: Design, causes: Array, kept: tuple[int, ...]) -> Design:
-    """Give the model with some of its control causes. It keeps its levels, knots and scales."""
-    old, info = design.spec, design.info
-    assert old.control is not None
-    spec = replace(old, control=[old.control[k] for k in kept])
-    sample = design.sample.take(np.flatnonzero(np.isin(causes, [-1, *kept])))
-    if (ln_rr := spec.ln_rr(sample.frame)) is not None:
-        exog, offset = sample.exog.copy(), sample.offset
-        if spec.free_ln_rr:
-            exog[:, -1] = ln_rr
-        else:
-            offset = offset - sample.ln_rr + ln_rr
-        sample = replace(sample, exog=exog, offset=offset, ln_rr=ln_rr)
-    dropped = info.dropped | {"from the other control causes": len(causes) - len(sample.cases)}
-    return assemble(sample, spec, info.response, True, dropped)
-
-
-def _find_term(fit: Fit, term: Any) -> int:
-    """Find the parameter asked for, or the likeliest to be the exposure's."""
-    spec, info = fit.design.spec, fit.info
-    linear = [at for at in range(len(spec.formula.names)) if at not in info.constant]
-    effects = [
-        at
-        for _, sign, place in spec.placed_risks()
-        for at in range(place.start, place.stop)
-        if sign > 0 and having(fit, Role.EFFECT, Role.OTHER)[at]
-    ]
-    assert spec.text is not None
-    written = [n for own in split(spec.text)[1] for n in info.groups.get(own.name(), ())]
-    order = [info.names.index(name) for name in written if name in info.names]
-    allowed = [at for at in dict.fromkeys([*effects, *order, *linear]) if fit.free[at]]
-    if not (allowed := [at for at in allowed if at not in info.constant]):
-        raise ValueError(
-            "The model estimates no effect of exposure. Add one, as in 'cause ~ dose'."
-        )
-    if term is None:
-        return allowed[0]
-    if isinstance(term, str) and len(info.groups.get(term, ())) == 1:
-        (term,) = info.groups[term]
-    check_choice(term, "term", [info.names[at] for at in allowed])
-    return info.names.index(term)
 
 
 def _line(found: Analysis, at: int, alpha: float, deaths: int) -> dict[str, Any]:
@@ -311,17 +241,17 @@ def _problems(
     return found
 
 
-def _method(fit: Fit, alpha: float) -> list[str]:
-    spec = fit.design.spec
+def _method(fit: Fit, at: int, alpha: float) -> list[str]:
+    spec, tested = fit.design.spec, [fit.info.names[k] for k in of_exposure(fit, at)]
     how = "a multinomial logit of the control deaths' causes"
     if fit.info.matching:
-        how = "exact conditional fits, in the same strata, of each control cause against the "
-        how += "commoner ones"
-    return [
+        how = "exact conditional fits of each control cause against the commoner ones"
+    how += ", with the model's terms" + " and the log reference rates" * (spec.rates is not None)
+    notes = [
         f"Limits are {percent(alpha)}. The rows share their cases, so their intervals overlap more "
-        f"than those of separate studies would: go by the test. It is from {how}, with the model's "
-        "terms"
-        + " and the causes' log reference rates" * (spec.rates is not None)
-        + "."
-        + " A risk function's dose is log-linear in it." * bool(spec.risks)
+        f"than those of separate studies would: go by the test. It is from {how}."
+        + " A risk function's dose is log-linear in it."
+        * bool(spec.risks)
     ]
+    several = f"The test is of {listing(tested)} together. The table shows one: choose it by term=."
+    return notes + [several] * (len(tested) > 1)
