@@ -159,10 +159,8 @@ def power():
     print_header("additive excess", "deaths", "fresh cohorts reject", "power", "difference in s.e.")
     for design in ("unmatched", "matched on age", "sets of 1:2", "Cox"):
         statistics, deaths = np.array(replicate(fresh, 2000, 1500, design)).T
-        rate, pilot = (
-            np.mean(statistics > stats.chi2.isf(0.05, 1)),
-            dosed(np.random.default_rng(1), 7500, design),
-        )
+        rate = np.mean(statistics > stats.chi2.isf(0.05, 1))
+        pilot = dosed(np.random.default_rng(1), 7500, design)
         found = pilot.power(
             {"err[dose]": 0.4}, test="err[dose]", deaths=deaths.mean(), nrep=2000, rng=1, n_jobs=-1
         )

@@ -56,9 +56,7 @@ def read_groups(
             if not at_risk[own].any():
                 raise ValueError(
                     f"None of the {name}{where} is at risk after {breaks[0]:g}. Check exposed= and "
-                    "the breaks"
-                    + ", or join that level to another." * bool(where)
-                    + "." * (not where)
+                    "the breaks." + " Or join that level to another." * bool(where)
                 )
         start = max(everyone.enter[own[at_risk[own]]].min() for own in both.values())
         kept = breaks[max(piece(breaks, start), 0) :]

@@ -33,10 +33,8 @@ class Lives:
 
     def _widths(self, low: Array, high: Array) -> Array:
         """Give the part of each piece that lies between two times."""
-        first, last = (
-            np.maximum(self.edges[:, :-1], low[:, None]),
-            np.minimum(self.edges[:, 1:], high[:, None]),
-        )
+        first = np.maximum(self.edges[:, :-1], low[:, None])
+        last = np.minimum(self.edges[:, 1:], high[:, None])
         return np.subtract(last, first, out=np.zeros(first.shape), where=last > first)
 
     @cached_property

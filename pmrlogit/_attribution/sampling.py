@@ -108,10 +108,8 @@ class Cohort:
 
     def _draw(self, stratum: Stratum, number: int, least: float = 0.0) -> Array:
         """Give rates by draw, group, cause and piece; the first draw is the estimate."""
-        rates, time = (
-            np.stack([stratum.levels.disease, stratum.levels.other], 1),
-            stratum.time[:, None],
-        )
+        rates = np.stack([stratum.levels.disease, stratum.levels.other], 1)
+        time = stratum.time[:, None]
         deaths = np.maximum(rates * time, [[least], [0.0]])
         drawn = np.random.default_rng([self.seed, number]).gamma(
             deaths, size=(self.nrep, *deaths.shape)

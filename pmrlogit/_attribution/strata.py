@@ -88,12 +88,8 @@ def average(
 ) -> Any:
     """Average rows of figures, whose weights repeat if they are fewer."""
     found = [compute(stratum.levels) for stratum in strata]
-    values = np.array(
-        [np.reshape(own, (len(np.atleast_1d(own)), -1)) for own in found], dtype=float
-    )
-    weights = np.array([np.resize(weigh(stratum), values.shape[1]) for stratum in strata])[
-        ..., None
-    ]
+    values = np.array(found, dtype=float).reshape(len(found), len(np.atleast_1d(found[0])), -1)
+    weights = np.array([np.resize(weigh(own), (values.shape[1], 1)) for own in strata])
     with np.errstate(invalid="ignore"):
         means = (np.where(weights > 0, values, 0.0) * weights).sum(axis=0) / weights.sum(axis=0)
     means = np.where((weights > 0).any(axis=0), means, np.fmax.reduce(values))

@@ -169,10 +169,8 @@ class CohortInfluence:
         groups, residual = self._groups, self._scores.residual
         through = self._scores.whitened @ (gradient @ self._fit.root)
         if groups is not None:
-            sums, df = (
-                np.bincount(groups.codes, self.cases * own + residual * through),
-                groups.number - 1,
-            )
+            sums = np.bincount(groups.codes, self.cases * own + residual * through)
+            df = groups.number - 1
             return Error(
                 float(np.sqrt(sums @ sums * groups.number / max(df, 1))), df, (groups.noun,)
             )

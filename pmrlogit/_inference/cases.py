@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from numbers import Real
 from typing import Any
 
@@ -49,22 +49,14 @@ class _Cases:
     def __init__(self, fit: Fit, reference: Any, options: dict[str, Any]) -> None:
         design, spec, reference = fit.design, fit.design.spec, with_floats(reference)
         warn_if_irregular(fit)
-        self._fit, self._table, self._exposures = (
-            fit,
-            check_table(options["rates"]),
-            options["exposures"],
-        )
+        self._fit = fit
+        self._table = check_table(options["rates"])
+        self._exposures = options["exposures"]
         own = design.sample.cases > 0
-        self.frame, self.deaths = (
-            design.frame()[own],
-            (design.sample.cases * design.sample.repeats)[own],
-        )
-        self.age = finite_column(
-            self.frame, spec.age, "each case's age at death (from_formula's age=)"
-        )
-        years = finite_column(
-            self.frame, spec.year, "each case's year of death (from_formula's year=)"
-        )
+        self.frame = design.frame()[own]
+        self.deaths = (design.sample.cases * design.sample.repeats)[own]
+        purpose = "each case's age and year at death (see from_formula's age= and year=)"
+        self.age, years = (finite_column(self.frame, n, purpose) for n in (spec.age, spec.year))
         self.frame = with_values(self.frame, {spec.age: self.age, spec.year: years})
         self._born = years - self.age
         self._last = real(options["last_age"], "last_age", above=0)
@@ -100,10 +92,8 @@ class _Cases:
 
     def _check_exposures(self) -> None:
         """Refuse functions that are not those behind the fit, or their absence if it had some."""
-        spec, given = self._fit.design.spec, self._exposures or {}
-        again = with_exposures(
-            self.frame.copy(), {} if self._exposures is None else self._exposures
-        )
+        spec, given = self._fit.design.spec, {} if self._exposures is None else self._exposures
+        again = with_exposures(self._at(np.arange(len(self.age)), self.age), given)
         read = [*spec.risk_columns(), *spec.offset_columns()]
         changing = self._fit.design.changing(read)
         if lacking := [n for n in changing if n not in (*given, spec.age, spec.year)]:
@@ -166,7 +156,9 @@ class _Cases:
         spec = self._fit.design.spec
         columns = [spec.age, spec.year, *self._table._grid.by]
         columns += [*spec.risk_columns(), *spec.offset_columns()]
-        columns = self.frame.columns.drop_duplicates(keep=False) if self._exposures else columns
+        if isinstance(self._exposures, Mapping):  # No function may read their values at death.
+            every = self.frame.columns.drop_duplicates(keep=False)
+            columns = [name for name in every if name not in self._exposures]
         columns = [name for name in dict.fromkeys(columns) if name in self.frame]
         return at_ages(self.frame, row, ages, spec.age, spec.year, columns)
 
@@ -221,10 +213,8 @@ def _prevented(lives: Lives, independent: bool) -> Array:
 
 def case_bounds(fit: Fit, reference: Any, options: dict[str, Any]) -> pd.DataFrame:
     """Bound the probability of causation for each of a fit's cases."""
-    cases, independent = (
-        _Cases(fit, reference, options),
-        flag(options["independent"], "independent"),
-    )
+    cases = _Cases(fit, reference, options)
+    independent = flag(options["independent"], "independent")
     parts = [(own.bounds(independent), _prevented(own, independent)) for own in cases.lives()]
     table, prevented = map(np.concatenate, zip(*parts, strict=True))
     frame = pd.DataFrame(table, cases.frame.index, bounds.NAMES)
@@ -238,10 +228,8 @@ def case_bounds(fit: Fit, reference: Any, options: dict[str, Any]) -> pd.DataFra
 
 def compensation(fit: Fit, reference: Any, options: dict[str, Any]) -> ResultTable:
     """Add up what each scheme would pay for a fit's cases."""
-    cases, independent = (
-        _Cases(fit, reference, options),
-        flag(options["independent"], "independent"),
-    )
+    cases = _Cases(fit, reference, options)
+    independent = flag(options["independent"], "independent")
     award, yearly = (real(options[name], name, least=0) for name in ("award", "award_per_year"))
     horizon = options["horizon"]
     horizon = (

@@ -65,10 +65,8 @@ class Power(ResultTable):
         deviates, names = plan.deviates(nrep, seed, n_jobs), plan.design.info.names
         self.estimate = float(np.mean(np.abs(deviates) > self._cutoff))
         self.se = float(np.sqrt(self.estimate * (1 - self.estimate) / nrep))
-        self.deaths, self.n_failed = (
-            float(plan.deaths or plan.own_deaths),
-            int(np.isnan(deviates).sum()),
-        )
+        self.deaths = float(plan.deaths or plan.own_deaths)
+        self.n_failed = int(np.isnan(deviates).sum())
         self.params = pd.Series(plan.truth, names)
         figures = {"true value": self.params.iloc[plan.at], "deaths": round(self.deaths)}
         frame = pd.DataFrame(figures | {"estimate": self.estimate, "se": self.se}, [names[plan.at]])
@@ -203,7 +201,7 @@ class Power(ResultTable):
                     return float(high)
                 break
             nrep, last = self._nrep if close or high < 1.3 * low else nrep, (x, centre)
-            x = proposal if low < proposal < high else np.sqrt(low * high)
+            x = proposal if low < proposal < high else np.sqrt(x * np.clip(proposal, low, high))
             if x > _FARTHEST * start:
                 break
         warn(
@@ -252,10 +250,8 @@ def _depleted(plan: Plan) -> bool:
     if not isinstance(design, CoxDesign):
         return False
     expansion, evaluation = design.evaluate(plan.truth)
-    expected, slope = (
-        design.likelihood.cases - evaluation.residual,
-        expansion.jacobian()[:, plan.at],
-    )
+    expected = design.likelihood.cases - evaluation.residual
+    slope = expansion.jacobian()[:, plan.at]
     workers = design.spread(design.sample.workers)
     weights = np.bincount(workers, expected * (slope - np.average(slope, weights=expected)) ** 2)
     risks = (

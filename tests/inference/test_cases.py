@@ -75,6 +75,8 @@ def test_a_dose_that_builds_up():
         result.case_bounds({"dose": 0}, **options)
     with pytest.raises(ValueError, match="not what the fit had"):
         result.case_bounds({"dose": 0}, **options, exposures={"dose": HISTORY.cumulative})
+    with pytest.raises(ValueError, match="asked for 'dose'"):
+        result.case_bounds({"dose": 0}, **options, exposures={"dose": lambda rows: rows["dose"]})
     found = result.compensation({"dose": 0}, **options, exposures=DOSES, horizon=85).cases
     some = MEN.query("cause == 'lung' and exposure > 0")[::30]
     expected = one_by_one(result, some, {"dose": 0}, lambda row: dict(row) | DOSES, 85)
@@ -92,6 +94,18 @@ def test_each_case_has_the_rates_of_its_own_group():
     gap = (risk - 1) * own["sex"].map({"F": 0.001, "M": 0.004}) * (own["age"] - 25)
     found = result.case_bounds(NONE, rates=rates, start_age=25)["lower_bound"]
     assert found.tolist() == pytest.approx((1 - np.exp(gap) / risk).clip(0).tolist())
+
+
+def test_a_poisson_fits_cells_count_their_deaths():
+    cells = pd.DataFrame(
+        {"z": [0, 1, 1], "d": [10, 20, 10], "t": [100, 60, 40], "at": [60, 50, 80]}
+    )
+    model = pmr.CohortPoisson.from_formula(
+        "d ~ z", cells.assign(year=1970), person_years="t", age="at"
+    )
+    paid = model.fit().compensation({"z": 0}, rates=LEVEL, start_age=20, case="lung").to_frame()
+    expected = (1 - np.exp(0.004 * np.array([30, 60])) / 3) @ [20, 10]
+    assert paid.loc["lower_bound", "proportional"] == pytest.approx(expected)
 
 
 def test_the_unexposed_need_no_age_at_first_exposure():
