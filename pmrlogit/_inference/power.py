@@ -140,7 +140,7 @@ class Power(ResultTable):
         -------
         float
             On the side of the true value given, or above no effect. With the default ``nrep`` its
-            standard error is about 2%. It is infinite, with a warning, if no effect would do.
+            standard error is 1-2%. It is infinite, with a warning, if no effect would do.
 
         Examples
         --------

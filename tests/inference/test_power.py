@@ -161,8 +161,13 @@ def test_what_shapes_an_effect_is_not_left_to_the_data():
     model = Model.from_formula("cases + controls ~ 1", TWO_BY_TWO, risk=risk)
     with pytest.raises(ValueError, match="as null="):
         model.power({"rr": 2}, test="rr")
-    found = model.power([np.log(0.25), 3], test="rr", null=1, nrep=60, rng=1)
-    assert agrees(found, table_power([60, 140], 0.25, 3))
+
+
+def test_a_null_other_than_no_effect():
+    # An offset that takes away the null's odds ratio leaves a table with no effect to test.
+    model = Model.from_formula("cases + controls ~ z + offset(-2 * z)", TWO_BY_TWO)
+    found = model.power([np.log(0.25), 2 + np.log(2)], test="z", null=2, nrep=1000, rng=1)
+    assert agrees(found, table_power([60, 140], 0.25, 2))
 
 
 def test_studies_too_small_to_test_are_counted():
