@@ -44,6 +44,7 @@ _AVERAGED = (
     "in the cohort. Figures for each exposed person are averaged over those workers, as if all "
     "were followed to the end: the two need not agree if some levels had less follow-up."
 )
+_MOVE = " Make that the first break."
 _AT_TIMES = ("excess_fraction", "years_of_life_lost")
 _NUMBERS = (*_AT_TIMES, "mean_years_of_life_lost", "expected_years_of_life_lost")
 
@@ -62,7 +63,7 @@ def _observed_together(groups: list[Hazards]) -> tuple[list[Hazards], list[str]]
         groups = [group._from(start) for group in groups]
         caveats.append(
             f"One group has nobody at risk before {start:g}, so the contrast starts there and not "
-            f"at {first:g}. Make that the first break."
+            f"at {first:g}.{_MOVE}"
         )
     followed = [(g._follow_up, g._breaks) for g in groups if g._follow_up is not None]
     return groups, caveats + follow_up.unlike_ages(followed)
@@ -209,19 +210,21 @@ class Contrast:
         found, parts = cls(*everyone[:2]), {label: cls(*own[:2]) for label, own in levels.items()}
         found._doubts = [] if by is None else list(everyone.caveats)
         for label, part in parts.items():
-            doubts = part._doubts or levels[label].caveats
-            found._doubts += (
-                doubts if by is None else [f"In level {show(label)}: {d}" for d in doubts]
-            )
+            doubts = list(part._doubts or levels[label].caveats)
+            if by is not None:  # The other levels may be observed sooner.
+                doubts = [f"In level {show(label)}: {d.removesuffix(_MOVE)}" for d in doubts]
+            found._doubts += doubts
         found._known_to = min(part._known_to for part in parts.values())
-        within = {label: part._stratum(levels[label].size) for label, part in parts.items()}
+        last = max(part.exposed._known_to for part in parts.values())
+        within = {label: part._stratum(levels[label].size, last) for label, part in parts.items()}
         found._cohort = Cohort(within, nrep, seed)
         return found
 
-    def _stratum(self, size: int) -> Stratum:
+    def _stratum(self, size: int, last: float) -> Stratum:
         followed = [group._follow_up for group in self._groups if group._follow_up is not None]
         time = np.array([own.time(self._levels.breaks) for own in followed])
-        return Stratum(self._levels, time, size, self._groups[-1]._known_to)
+        end = self._groups[-1]._known_to
+        return Stratum(self._levels, time, size, end, end == last)
 
     @property
     def _strata(self) -> dict[Any, Stratum]:
@@ -248,8 +251,9 @@ class Contrast:
     def _check_reach(self, reach: Array | float, more: Sequence[str] = ()) -> list[str]:
         """Warn of what the data behind the rates do not cover."""
         beyond = [
-            f"Follow-up ends at {self._known_to:g}; the last rates were carried on beyond it. Keep "
-            f"t, or horizon=, to {self._known_to:g} to use only what was observed."
+            f"Follow-up {'in one level ' * bool(self._strata)}ends at {self._known_to:g}; the last "
+            "rates were carried on beyond it. "
+            f"Keep t, or horizon=, to {self._known_to:g} to use only what was observed."
         ] * bool(np.any(reach > self._known_to))
         return checks.caution([*self._doubts, *beyond, *more])
 
@@ -579,9 +583,8 @@ class Contrast:
         self._check_mechanisms(cause, disease, other)
         times = self._times(t)
         horizon = self._check_life_lost(horizon, [cause], times)[0]
-        dying = [
-            own.rate(-1, cause)(times) * (times >= own.breaks[0]) for own in self._each.values()
-        ]
+        weigh = strata.deaths_at(times, cause)
+        dying = [*map(weigh, self._strata.values())] or [self._levels.rate(-1, cause)(times)]
         none = ~np.any(dying, axis=0)
         checks.no_deaths(times[none], f"deaths from {cause!r} at", "0 years were returned")
 
@@ -590,7 +593,7 @@ class Contrast:
             own = strata.since_start(levels, times)
             return LifeLost(*ordered, horizon, quality, own.max(initial=levels.breaks[0]))(own)
 
-        return shaped(self._mean(compute, strata.deaths_at(times, cause)) * ~none, t)
+        return shaped(np.where(none, 0.0, self._mean(compute, weigh)), t)
 
     def mean_years_of_life_lost(
         self,
@@ -748,7 +751,7 @@ class Contrast:
         awards = partial(
             compensation.by_age, times=times, cause=cause, horizon=horizon, quality=quality
         )
-        frame = self._mean(awards, strata.deaths_at(times, cause))
+        frame = self._mean(awards, strata.deaths_at(times, cause)).fillna(0.0)
         return ResultTable(f"Compensation for one death from {cause!r}", frame, notes)
 
     def conf_int(

@@ -20,13 +20,15 @@ class Stratum:
     """One level's rates. `time` has the unexposed's and the exposed's person-time in each piece.
 
     `size` counts the exposed workers, and `end` is when the last of them left. A piece's
-    person-time is taken to thin out within it as the exposed's survival does.
+    person-time is taken to thin out within it as the exposed's survival does. It goes on after the
+    end only in the level that was followed `longest`, so that any time has some weight.
     """
 
     levels: Levels
     time: Array
     size: int
     end: float
+    longest: bool
 
     @cached_property
     def _at_risk(self) -> Array:
@@ -37,8 +39,7 @@ class Stratum:
     def time_between(self, low: Array, high: Array) -> Array:
         """Give the exposed's person-time between each pair of times, with a column a piece."""
         breaks, rates = self.levels.breaks, self.levels.rate(-1).rates
-        # Beyond follow-up there is none, but a level must weigh something there too.
-        high = np.where(low < self.end, np.minimum(high, self.end), np.minimum(high, low + 100))
+        high = np.minimum(high, np.where((low >= self.end) & self.longest, low + 100, self.end))
         first, last = (
             np.clip(ends[:, None] - breaks, 0, np.diff(breaks, append=np.inf))
             for ends in (low, high)
@@ -57,9 +58,10 @@ class Stratum:
         return log(self.time_between(low, high) @ weight) - np.where(each > -np.inf, each, 0.0)
 
     def time_at(self, t: Array) -> Array:
-        """Give the same for a moment at each time."""
+        """Give the exposed at risk at each time, in the column of its piece."""
         breaks, rates = self.levels.breaks, self.levels.rate(-1).rates
         own = piece(breaks, t)[:, None] == np.arange(len(breaks))
+        own &= (t[:, None] <= self.end) | self.longest
         return np.asarray(own * self._at_risk * np.exp(-rates * np.maximum(t[:, None] - breaks, 0)))
 
 
@@ -86,13 +88,12 @@ def since_start(levels: Levels, t: Array) -> Array:
 def average(
     strata: list[Stratum], compute: Callable[[Levels], Any], weigh: Callable[[Stratum], Array]
 ) -> Any:
-    """Average rows of figures, whose weights repeat if they are fewer."""
+    """Average rows of figures, whose weights repeat if they are fewer; NaN if they have none."""
     found = [compute(stratum.levels) for stratum in strata]
     values = np.array(found, dtype=float).reshape(len(found), len(np.atleast_1d(found[0])), -1)
     weights = np.array([np.resize(weigh(own), (values.shape[1], 1)) for own in strata])
     with np.errstate(invalid="ignore"):
         means = (np.where(weights > 0, values, 0.0) * weights).sum(axis=0) / weights.sum(axis=0)
-    means = np.where((weights > 0).any(axis=0), means, np.fmax.reduce(values))
     if isinstance(found[0], pd.DataFrame):
         return pd.DataFrame(means, found[0].index, found[0].columns)
     return means.reshape(np.shape(found[0]))

@@ -68,6 +68,8 @@ def warn_of_exit_times(
             np.isnan(years).all() and _ends_with_the_study(values, died)
         ):
             what, remedy = "year", f"For calendar time, read the column of year=, now {show(year)}"
+        elif _restates(values, lengths, lengths, died):
+            what, remedy = "time since entry", f"Subtract the age at entry from {show(age)}"
         else:
             continue
         warn(

@@ -14,6 +14,7 @@ from .._attribution.compensation import PAIRS, SCHEMES, all_or_nothing
 from .._attribution.lives import Lives
 from .._attribution.quality import read_quality
 from .._design.new_rows import compare, with_values
+from .._design.risk_sets import CoxInfo
 from .._formula.trials import agree
 from .._rates.birth_cohort import open_from
 from .._rates.table import check_table
@@ -93,6 +94,12 @@ class _Cases:
     def _check_exposures(self) -> None:
         """Refuse functions that are not those behind the fit, or their absence if it had some."""
         spec, given = self._fit.design.spec, {} if self._exposures is None else self._exposures
+        sources = self._fit.info.sources if isinstance(self._fit.info, CoxInfo) else {}
+        if replaced := [name for name, read in sources.items() if name in read]:
+            raise ValueError(
+                f"The exposure {listing(replaced)} replaced the column that it reads, which the "
+                "fit no longer has. Fit again with another name for it."
+            )
         again = with_exposures(self._at(np.arange(len(self.age)), self.age), given)
         read = [*spec.risk_columns(), *spec.offset_columns()]
         changing = self._fit.design.changing(read)

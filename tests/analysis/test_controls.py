@@ -127,6 +127,8 @@ def test_every_term_of_the_exposure_is_tested():
         screen("cause ~ plant + z + I(z**2)", risk=pmr.AdditiveExcess("I(z**3)")),
     ):
         assert found.homogeneity.tolist() == pytest.approx(whole.homogeneity.tolist())
+    with pytest.warns(SpecificationWarning, match="'z:age' over and above 'z', 'age'"):
+        screen("cause ~ z:age + z + age")
     centred, plain = (screen(f"cause ~ z * {age}").homogeneity for age in ("I(age - 60)", "age"))
     assert centred.tolist() == pytest.approx(plain.tolist())
 

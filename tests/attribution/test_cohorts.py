@@ -171,6 +171,17 @@ def test_each_level_starts_when_both_its_groups_are_observed(plants):
             assert figure(found) == pytest.approx(figure(contrast(plants["a"])))
 
 
+def test_a_level_has_no_weight_after_its_follow_up(plants):
+    found = contrast(stacked({"short": cohort(6, 3000, 8, end=20), "b": plants["b"]}), by="plant")
+    for figure in (
+        lambda own: own.probability_of_causation(25).to_frame().iloc[0, :3].tolist(),
+        lambda own: own.etiologic_fraction(30, start=22).assigned_share,
+        lambda own: own.years_of_life_lost(25, horizon=30),
+    ):
+        with pytest.warns(ValueWarning, match="Follow-up in one level ends at 20"):
+            assert figure(found) == pytest.approx(figure(contrast(plants["b"])))
+
+
 def test_groups_that_leave_a_wide_piece_at_different_ages():
     rng = np.random.default_rng(0)
     exposed = np.arange(8000) % 2 == 0

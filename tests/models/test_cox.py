@@ -294,6 +294,8 @@ def test_an_exposure_may_read_the_column_that_it_replaces():
         "cause ~ exposure", NICKEL, exposures={"exposure": window}, strata=None, ties="exact"
     )
     assert found.fit().params["exposure"] == pytest.approx(expected, 1e-8)
+    with pytest.raises(ValueError, match="another name"):
+        found.fit().case_bounds({"exposure": 0}, rates=RATES, start_age=20)
     table = pmr.sensitivity(
         "cause ~ exposure", NICKEL, case="lung", control="other", rates=RATES, entry="age_entry",
         exposures={"exposure": window}, drop=["poisson", "nested_case", "nested_control"],
@@ -308,6 +310,7 @@ def test_an_exposure_may_read_the_column_that_it_replaces():
         ("v", {"v": NICKEL["year"] - 1950}, {}, "'v' restates the year"),
         ("v", {"v": NICKEL["year"], "year": np.nan}, {}, "'v' restates the year"),
         ("w", {"v": NICKEL["age"]}, {"exposures": {"w": lambda r: r.v * r.age}}, "'v' restates"),
+        ("v", {"v": NICKEL["age"] - NICKEL["age_entry"]}, {}, "restates the time since entry"),
         ("1", {}, {"strata": NICKEL["year"] // 10}, "stratum 'year' restates the year"),
         ("v", {"v": NICKEL["age_first"].where(NICKEL["cause"] != "other")}, {}, "0% of the cases"),
     ],

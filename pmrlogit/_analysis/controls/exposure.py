@@ -59,3 +59,9 @@ def of_exposure(fit: Fit, at: int) -> list[int]:
     """List the parameters of every term that reads what this one does, as its square would."""
     columns = effects(fit)
     return sorted(other for other, read in columns.items() if read >= columns[at])
+
+
+def partly_adjusted(fit: Fit, at: int) -> list[str]:
+    """Name the parameters that read some of this one's columns, and may be the exposure itself."""
+    columns = effects(fit)
+    return [fit.info.names[other] for other, read in columns.items() if read < columns[at]]

@@ -23,7 +23,7 @@ from ...exceptions import SpecificationWarning
 from ..attempts import Analysis, attempt, pass_on
 from ..options import build_with, check_options, fit_options
 from .causes import number_causes, with_controls
-from .exposure import find_term, of_exposure
+from .exposure import find_term, of_exposure, partly_adjusted
 from .homogeneity import homogeneity
 
 _FEW = 10  # Deaths from a cause, below which chi-square is rough.
@@ -185,6 +185,11 @@ def screen_controls(
     if fit.cov_type != "nonrobust":
         warn_if_invalid(fit)
     problems = _problems(design, causes, analyses, tested)
+    if parts := partly_adjusted(fit, at):
+        problems.append(
+            f"The test is of {show(term)} over and above {listing(parts)}. If one of those is the "
+            "exposure, name it as term=, and the test will take in all its terms."
+        )
     for problem in problems:
         warn(problem, SpecificationWarning)
     return ControlScreen(
