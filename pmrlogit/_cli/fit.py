@@ -41,7 +41,7 @@ def _pair(text: str, flag: str) -> tuple[str, str]:
     return name.strip(), value.strip()
 
 
-def _read_rates(options: Namespace, data: pd.DataFrame) -> RateTable:
+def _read_rates(options: Namespace) -> RateTable:
     # Only ratios of rates enter a fit, so their unit does not matter.
     reading = {"sheet": options.rates_sheet, "decimal": options.rates_decimal}
     try:
@@ -52,11 +52,6 @@ def _read_rates(options: Namespace, data: pd.DataFrame) -> RateTable:
         name = _spelled(name, rates._grid.by)
         level = _spelled(level, [level for group in rates._grid.groups for level in group])
         rates = rates.select(**{name: level})
-        if name in data and data[name].nunique() > 1:
-            warn(
-                f"Every death is given the rates of {name} {level!r}, but the column "
-                f"{name!r} has other values too."
-            )
     for name, parts in (_pair(text, "--combine") for text in options.combine):
         rates = rates.combine(
             **{name: [_spelled(p.strip(), rates.causes) for p in parts.split("+")]}
@@ -95,7 +90,7 @@ def _model_options(options: Namespace) -> dict[str, Any]:
     for word in map("".join, words):
         if word not in data and clean_text(word).lower() in data:
             data[word] = data[clean_text(word).lower()]
-    rates = _read_rates(options, data) if options.rates else None
+    rates = _read_rates(options) if options.rates else None
     if rates is None and (
         options.sensitivity or options.extend or options.select or options.combine or options.rest
     ):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import ast
 import builtins
 import keyword
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import lru_cache, partial
 from typing import Any
 
@@ -40,6 +40,8 @@ def _rcs(values: Any, knots: Any) -> Array:
 
 _OURS = {"np": np, "pd": pd, "offset": _offset, "rcs": _rcs}
 _PATSYS = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
+# Second names, for terms that we write where the user's own column or function has the first.
+_OURS |= {"_np": np, "_rcs": _rcs, "_I": _PATSYS["I"]}
 PROVIDED = {*_OURS, *_PATSYS, *vars(builtins)}
 
 
@@ -47,6 +49,12 @@ def quoted(name: Any) -> str:
     """Write a column's name as a formula must have it."""
     plain = isinstance(name, str) and name.isidentifier() and not keyword.iskeyword(name)
     return name if plain else f"Q({name!r})"
+
+
+def unshadowed(name: str, columns: Any, variables: Mapping[str, Any]) -> str:
+    """Give the name by which a formula surely finds our ``np``, ``rcs`` or ``I``."""
+    ours = _OURS[f"_{name}"]
+    return f"_{name}" if name in columns or variables.get(name, ours) is not ours else name
 
 
 def is_provided(name: str, value: Any) -> bool:

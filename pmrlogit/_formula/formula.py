@@ -147,6 +147,10 @@ class Scope:
             for name, called in variables(code):
                 if name in self.data.columns and not called:
                     columns.append(column(self.data, name, "the formula").name)
+                elif name == "rcs" and name in columns_read(code, self.data.columns):  # Silica.
+                    raise ValueError(
+                        f"In {code!r}, {name} is both a function and a column. Rename the column."
+                    )
                 elif called and not self._is_function(name):
                     if name not in PROVIDED:
                         raise ValueError(self._unknown(name, code, called))

@@ -26,7 +26,7 @@ def _factor(name: str) -> str:
     code, *rest = _split(name, "[")
     level = "[".join(rest)[:-1].removeprefix("T.")
     level = re.sub(r"^Interval\(([^,]*), ([^,]*),.*", r"\1 to \2", level)
-    if call := re.fullmatch(r"([\w.]+)\((.*)\)", code):
+    if call := re.fullmatch(r"_?([\w.]+)\((.*)\)", code):
         first = _split(call[2], ",")[0].strip()
         if call[1] in ("bs", "cr", "cc", "rcs") and level.isdigit():
             return f"term {int(level) + 1} of the spline in {_factor(first)}"

@@ -166,3 +166,29 @@ def test_bad_input(options, message):
         pmr.exposure_response(
             **{"formula": "cause ~ 1", "data": DEATHS, "dose": "exposure"} | CAUSES | options
         )
+
+
+def test_the_shapes_are_ours_whatever_the_users_names():
+    """RCS is respirable crystalline silica, and many people have a spline function of their own."""
+    powered = glm("np.log1p(exposure)").llf
+    cubed = [np.maximum(DEATHS["exposure"] - knot, 0) ** 3 for knot in (1, 4, 10)]
+    curved = DEATHS.assign(curved=cubed[0] - 1.5 * cubed[1] + 0.5 * cubed[2])
+    expected = pytest.approx([powered, glm("exposure + curved", curved).llf])
+    options = CAUSES | {"knots": [1, 4, 10]}
+    for name in ("rcs", "np", "I"):
+        deaths = DEATHS.rename(columns={"exposure": name})
+        found = pmr.exposure_response("cause ~ age", deaths, name, **options)
+        assert found.shapes["llf"][["power", "spline"]].tolist() == expected
+        assert set(found.shapes["status"]) == {"estimated"}
+        again = pickle.loads(pickle.dumps(found.fits["spline"]))
+        assert again.predict(deaths).tolist() == pytest.approx(again.fittedvalues.tolist())
+
+    def rcs(values, knots):
+        return np.sqrt(values)
+
+    found = pmr.exposure_response("cause ~ age", DEATHS, "exposure", **options)
+    assert found.shapes["llf"][["power", "spline"]].tolist() == expected
+    with pytest.raises(ValueError, match="rcs is both a function and a column"):
+        pmr.ProportionateMortalityLogit.from_formula(
+            "cause ~ rcs(rcs, [1, 4, 10])", DEATHS.assign(rcs=DEATHS["exposure"]), **CAUSES
+        )

@@ -171,3 +171,12 @@ def test_the_module_runs_as_a_program():
         [sys.executable, "-m", "pmrlogit", "fit", "x.csv"], capture_output=True, text=True
     )
     assert done.returncode == 2 and done.stderr.count("\n") == 1 and "--formula" in done.stderr
+
+
+def test_rates_selected_for_men_warn_once_of_women(fit, tmp_path):
+    by_sex = pd.concat([RATES.to_frame().assign(sex=sex) for sex in "FM"])
+    by_sex.to_csv(tmp_path / "rates.csv", index=False)
+    mixed = NICKEL.assign(sex=np.where(NICKEL.index % 5, "M", "F"))
+    mixed.to_csv(tmp_path / "deaths.csv", index=False)
+    status, _, errors = fit("--extend", "--select", "sex=M")
+    assert status == 0 and errors.count("'M'") == 1 and "column 'sex' has 'F'" in errors

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..._design.person_time import PoissonInfo
 from ..._design.risk_sets import CoxInfo
-from ..._formula.expressions import columns_read, quoted
+from ..._formula.expressions import columns_read, quoted, unshadowed
 from ..._formula.formula import parse
 from ..._inference.fit import Fit
 from ..._inference.null_model import max_loglike
@@ -20,7 +20,16 @@ from ..._models.logit import ProportionateMortalityLogit
 from ..._risk.additive import AdditiveExcess
 from ..._util.arrays import Array
 from ..._util.inputs import as_frame, check_alpha, column, increasing
-from ..._util.messages import check_choice, count, listing, progress, rows, show, warn
+from ..._util.messages import (
+    caller_variables,
+    check_choice,
+    count,
+    listing,
+    progress,
+    rows,
+    show,
+    warn,
+)
 from ..._util.report import percent
 from ...exceptions import SpecificationWarning
 from ..attempts import Analysis, attempt, pass_on
@@ -143,11 +152,13 @@ def exposure_response(
     if edges is None:
         edges, notes = default_edges(doses, cases)
     knots = _knots(doses, cases) if knots is None else increasing(knots, "knots")
+    names = [*data.columns, dose], caller_variables()
+    as_is, numpy, spline = (unshadowed(name, *names) for name in ("I", "np", "rcs"))
     shapes = {
         "linear": (term, True),
-        "linear-quadratic": (f"{term} + I({term} ** 2)", True),
-        "power": (f"np.log1p({term})", False),
-        "spline": (f"rcs({term}, {knots.tolist()})", False),
+        "linear-quadratic": (f"{term} + {as_is}({term} ** 2)", True),
+        "power": (f"{numpy}.log1p({term})", False),
+        "spline": (f"{spline}({term}, {knots.tolist()})", False),
     }
     for name, shape in progress("Shapes", " shapes", shapes.items()):
         fits[name] = attempt(partial(fit_shape, *shape))
