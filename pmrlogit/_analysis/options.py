@@ -12,9 +12,9 @@ _MODEL = list(inspect.signature(ProportionateMortalityLogit.from_formula).parame
 _FIT = list(inspect.signature(ProportionateMortalityLogit.fit).parameters)[1:]
 
 
-def check_options(options: Any, owner: str) -> None:
-    """Refuse what neither building nor fitting a model takes."""
-    known = ["terms", *_MODEL, *_FIT]
+def check_options(options: Any, owner: str, own: str = "terms") -> None:
+    """Refuse what neither building nor fitting a model takes, nor is the caller's `own`."""
+    known = [own, *_MODEL, *_FIT]
     for name in options:
         if name not in known:
             raise ValueError(f"{owner} has no option {name!r}. {suggest(name, known)}")

@@ -10,19 +10,23 @@ import pandas as pd
 from .._util.arrays import Array
 from .._util.inputs import as_frame, as_list, column, increasing, numbers
 from .._util.messages import count, listing, rows, show
-from .._util.workers import worker_numbers
+from .._util.workers import id_column, worker_numbers
 from .curves import piece
 from .follow_up import level_rows, read_cohort
 from .hazards import Hazards
 
 
 class Groups(NamedTuple):
-    """One level's hazards, its number of exposed workers, and what is to be said of it."""
+    """One level's hazards, its number of exposed workers, and what is to be said of it.
+
+    It is `split` if rows without ids seem to follow on from each other.
+    """
 
     exposed: Hazards
     unexposed: Hazards
     size: int
     caveats: list[str]
+    split: bool = False
 
 
 def _read_exposed(data: pd.DataFrame, name: Any) -> Array:
@@ -42,12 +46,13 @@ def _read_exposed(data: pd.DataFrame, name: Any) -> Array:
 
 
 def read_groups(
-    data: Any, breaks: Any, exposed: Any, by: Any, columns: dict[str, Any]
+    data: Any, breaks: Any, exposed: Any, by: Any, id: Any, columns: dict[str, Any]
 ) -> tuple[Groups, dict[Any, Groups]]:
     """Give the whole cohort's groups, and those of each level that has exposed workers."""
     data, breaks = as_frame(data), increasing(breaks, "breaks")
-    everyone, marks = read_cohort(data, **columns), _read_exposed(data, exposed)
-    ids = worker_numbers(data, np.full(len(data), np.nan), everyone.enter, everyone.leave)
+    named = data if id == "id" else data.assign(id=column(data, id, "telling workers apart (id=)"))
+    everyone, marks = read_cohort(named, **columns), _read_exposed(data, exposed)
+    ids = worker_numbers(named, np.full(len(data), np.nan), everyone.enter, everyone.leave)
     at_risk = everyone.leave > np.maximum(everyone.enter, breaks[0])
 
     def groups(some: Array, where: str) -> Groups:
@@ -79,4 +84,7 @@ def read_groups(
         if k not in idle
     }
     left = f"Left out, as none is exposed there: {count(len(idle), 'level')} ({listing(idle)})."
-    return whole._replace(caveats=[left] * bool(idle)), found
+    alive = ~(everyone.disease | everyone.other)
+    following = np.isin(everyone.enter[marks], everyone.leave[marks & alive])
+    split = id_column(named) is None and following.mean() > 0.05
+    return whole._replace(caveats=[left] * bool(idle), split=bool(split)), found

@@ -44,6 +44,10 @@ _AVERAGED = (
     "in the cohort. Figures for each exposed person are averaged over those workers, as if all "
     "were followed to the end: the two need not agree if some levels had less follow-up."
 )
+_SPLIT = (
+    "Many rows start where another ends alive, and with no ids each counts as a worker in weighing "
+    "the levels. If follow-up is split, name the workers' column with id=."
+)
 _MOVE = " Make that the first break."
 _AT_TIMES = ("excess_fraction", "years_of_life_lost")
 _NUMBERS = (*_AT_TIMES, "mean_years_of_life_lost", "expected_years_of_life_lost")
@@ -113,6 +117,7 @@ class Contrast:
     _open_from = np.inf
     _smrs: Sequence[float] = (1.0, 1.0)
     _cohort: Cohort | None = None
+    _of_workers: Sequence[str] = ()
 
     def __init__(self, exposed: Hazards, unexposed: Hazards, intermediate: Any = ()) -> None:
         between = [intermediate] if isinstance(intermediate, Hazards) else list(intermediate)
@@ -154,6 +159,7 @@ class Contrast:
         cause: str = "cause",
         entry: str | None = "age_entry",
         age: str = "age",
+        id: str = "id",
     ) -> Contrast:
         """Compare a cohort's exposed with its unexposed, with confidence limits for the bounds.
 
@@ -177,6 +183,8 @@ class Contrast:
         rng : int or numpy.random.Generator, optional
         cause, entry, age : str
             As for `Hazards.from_cohort`.
+        id : str
+            The column that tells which rows are one worker's, if follow-up is split.
 
         Returns
         -------
@@ -206,7 +214,7 @@ class Contrast:
         """
         nrep, seed = whole(nrep, "nrep", 99), int(random_generator(rng).integers(2**63))
         columns = {"disease": disease, "cause": cause, "entry": entry, "age": age}
-        everyone, levels = read_groups(data, breaks, exposed, by, columns)
+        everyone, levels = read_groups(data, breaks, exposed, by, id, columns)
         found, parts = cls(*everyone[:2]), {label: cls(*own[:2]) for label, own in levels.items()}
         found._doubts = [] if by is None else list(everyone.caveats)
         for label, part in parts.items():
@@ -214,6 +222,7 @@ class Contrast:
             if by is not None:  # The other levels may be observed sooner.
                 doubts = [f"In level {show(label)}: {d.removesuffix(_MOVE)}" for d in doubts]
             found._doubts += doubts
+        found._of_workers = [_SPLIT] * (len(levels) > 1 and everyone.split)
         found._known_to = min(part._known_to for part in parts.values())
         last = max(part.exposed._known_to for part in parts.values())
         within = {label: part._stratum(levels[label].size, last) for label, part in parts.items()}
@@ -307,6 +316,10 @@ class Contrast:
 
     def _bounds(self, title: str, query: bounds.Query, t: Any, alpha: float) -> ResultTable:
         table, sampling = self._mean(query.compute, query.weigh), self._sampling_notes(alpha)
+        if self._strata:
+            share = strata.assigned_share(list(self._strata.values()), query.low, query.high)
+            # Where no level was floored, the mean is the same, and keeps its order with the bounds.
+            table[:, 1] = np.where(np.abs(share - table[:, 1]) < 1e-12, table[:, 1], share)
         index, effect, noise = query.labels, query.effect, []
         limits: Callable[[], Any] | None = None
         checks.no_deaths(index[np.isnan(table[:, 0])], "cases at or up to", "the figures are NaN")
@@ -685,7 +698,7 @@ class Contrast:
         """
         horizon = checks.read_horizon(self._each, horizon, (0, -1))
         checks.prevention(self._each, [], "Years lost less years gained were returned.")
-        self._check_reach(horizon)
+        self._check_reach(horizon, self._of_workers)
         compute = partial(life_lost.expected, horizon=horizon, quality=quality)
         return float(self._mean(compute, strata.workers))
 
@@ -746,6 +759,7 @@ class Contrast:
             frame = self._mean(
                 lambda own: compensation.in_total(own, horizon, quality), strata.workers
             )
+            notes += checks.caution(self._of_workers)
             return ResultTable("Compensation for each exposed person", frame, notes)
         times = self._times(t)
         awards = partial(

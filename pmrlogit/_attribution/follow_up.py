@@ -76,6 +76,8 @@ def read_cohort(data: pd.DataFrame, disease: Any, cause: Any, entry: Any, age: A
 def level_rows(data: pd.DataFrame, by: Any) -> dict[Any, Array]:
     """Find the rows in each level of some columns."""
     keys = [column(data, name, "the levels (by=)") for name in as_list(by)]
+    if not keys:
+        raise ValueError("by names no column. Name one, or leave it out.")
     if (absent := np.any([key.isna() for key in keys], axis=0)).any():
         raise ValueError(f"by is missing in {rows(data.index, absent)}. Fill it in.")
     return dict(data.groupby(keys if len(keys) > 1 else keys[0], observed=True).indices)

@@ -163,7 +163,7 @@ class Cohort:
             more = self._one_more[:, None, None] * (np.arange(2) == group)[:, None]
             more /= sum(part.leverage[group].sum() for part in parts)
             cases, least, expected = zip(*(part.figures(more) for part in parts), strict=True)
-            share = [own.sum(axis=1, keepdims=True) for own in expected]
+            share = [np.hstack(expected).sum(axis=1, keepdims=True)]
             lower = expected if effect in ("additive", "superadditive") else least
             upper = expected if effect in ("additive", "subadditive") else []
             total = np.sum(cases, axis=0)[:, None]

@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.special import exprel
 
 from .._util.arrays import Array
+from .causation import excess_fraction
 from .curves import Levels, Rate, log, piece
 
 
@@ -97,3 +98,21 @@ def average(
     if isinstance(found[0], pd.DataFrame):
         return pd.DataFrame(means, found[0].index, found[0].columns)
     return means.reshape(np.shape(found[0]))
+
+
+def assigned_share(strata: list[Stratum], low: Array, high: Array | None) -> Array:
+    """Give (SMR - 1) / SMR over all levels, between two times or at `low`.
+
+    It is floored only in total: noise would lift a mean of the levels' own floored shares.
+    """
+
+    def log_cases(own: Stratum) -> Array:
+        if high is None:
+            return log(own.levels.disease @ own.time_at(low).T)
+        total, start = own.levels.rate(-1), since_start(own.levels, low)
+        dying = (total.weighted(own.levels.rate(level, "disease")) for level in (0, -1))
+        return np.array([part.log_integral(start, high) for part in dying]) + own.log_size(
+            low, high
+        )
+
+    return np.maximum(excess_fraction(np.logaddexp.reduce(list(map(log_cases, strata)))), 0.0)

@@ -26,8 +26,17 @@ def covariates(spec: Specification) -> list[Any]:
     """Name the columns in which a person can differ from others in the same cell of the table."""
     # A risk function with settings, such as Multistage, reads only who and when.
     read = [name for risk in spec.risks if not risk._settings() for name in risk._columns]
+    return _outside_the_table(spec, [*spec.formula.columns, *read])
+
+
+def offsets_alone(spec: Specification) -> list[Any]:
+    """Name such columns that only an offset reads. They count if they are the exposure."""
+    return [n for n in _outside_the_table(spec, spec.offset_columns()) if n not in covariates(spec)]
+
+
+def _outside_the_table(spec: Specification, names: list[Any]) -> list[Any]:
     cell = [spec.age, spec.year, BIRTH_YEAR, *spec.table_columns()]
-    return [name for name in dict.fromkeys([*spec.formula.columns, *read]) if name not in cell]
+    return [name for name in dict.fromkeys(names) if name not in cell]
 
 
 @remembered("baseline")
@@ -59,6 +68,7 @@ def default_baseline(fit: Fit) -> dict[Any, Any]:
             )
         else:
             found[name] = _distinct(values).tolist()[0]
+    found |= {name: 0 for name in offsets_alone(spec) if (frame[name] == 0).any()}
     constant = [design.info.names[at] for at in design.info.constant]
     if len(constant) > 1 and constant[0] in found:  # One of a full set of indicators must be on.
         found[constant[0]] = 1
@@ -77,7 +87,7 @@ def indicators(fit: Fit) -> list[Any]:
 def baseline_of(fit: Fit, person: pd.DataFrame, name: Any, needed: bool) -> Any:
     """Give a covariate's default baseline, as far as it can be told if the deaths are gone."""
     if fit.design.data is not None or "baseline" in fit.memo:
-        return default_baseline(fit)[name]
+        return default_baseline(fit).get(name)
     if not needed:
         return None
     for formula in fit.design.spec.formulas():

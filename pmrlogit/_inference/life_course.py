@@ -201,9 +201,9 @@ def _check_named(multipliers: Multipliers, named: list[Any], spec: Specification
     assumed = [name for name in multipliers.baseline if name not in (*named, *multipliers.absent)]
     if doubtful := [name for name in assumed if name in spec.formula.columns]:
         raise ValueError(
-            f"The person's {listing(doubtful)} would multiply the table's rates. Leave out of "
-            "person any term for age or period, which those rates have already. Name any other in "
-            "baseline=, with the value that the rates describe."
+            f"The fitted effect of {listing(doubtful)} would multiply the table's rates. Those "
+            "have age and period already: fit such a column as strata=, or leave it out of a "
+            "contrast's person. Name only another in baseline=, with the value that they describe."
         )
 
 

@@ -18,7 +18,7 @@ from .._likelihood.predictor import Term
 from .._risk.base import Risk
 from .._util.arrays import Array
 from .._util.messages import listing, show, warn
-from .baseline import BIRTH_YEAR, covariates
+from .baseline import BIRTH_YEAR, covariates, offsets_alone
 
 
 class _Part(NamedTuple):
@@ -105,6 +105,7 @@ class Multipliers:
         needed = [name for risk in active for name in risk._columns]
         read = [*spec.formula.columns, *needed]
         names = [name for name in covariates(spec) if name in read and name not in groups]
+        names += [name for name in offsets_alone(spec) if name in reference]
         filled = spec.complete(frame, [n for n in spec.risk_columns() if n in frame]).all()
         absent = [n for n in names if n not in frame or (not filled and frame[n].isna().any())]
         self._warn_of_absent([name for name in absent if name not in reference])
@@ -192,6 +193,8 @@ class Multipliers:
                     exog[:, kept] += side * weight * formula.matrix(frame)
                 if offsets is not None and offsets.names:
                     offset += side * weight * offsets.matrix(frame).sum(axis=1)
+                if spec.offset_column in own_offsets:
+                    offset += side * weight * frame[spec.offset_column].to_numpy(float)
                 for risk, own, place in spec.placed_risks():
                     if own == sign:
                         dosed = not any(risk is other for other in version.undosed)

@@ -192,3 +192,28 @@ def test_the_limits_of_the_screen_are_printed():
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
         screen(**options)
+
+
+def test_a_users_function_is_tested_only_in_the_exposures_parameters():
+    risk = pmr.CustomRisk(
+        lambda p, d: (1 + p["b"] * d["z"]) * np.exp(p["c"] * (d["plant"] == "b")),
+        start={"b": 0.1, "c": 0.0},
+    )
+    found = screen("cause ~ 1", risk=risk).homogeneity
+    assert found.tolist()[:2] == pytest.approx([log_linear_statistic(), 2], 1e-6)
+
+
+def test_an_exposure_that_is_only_in_interactions():
+    split = DEATHS.assign(high=DEATHS["z"] > 1)
+    with pytest.warns(SpecificationWarning, match="over and above 'plant"):
+        nested = screen("cause ~ high:plant", split)
+    crossed = screen("cause ~ high * plant", split)
+    assert nested.homogeneity.tolist() == pytest.approx(crossed.homogeneity.tolist())
+    with pytest.warns(SpecificationWarning, match="name its column as term="):
+        screen("cause ~ z:age + z:plant")
+    whole = screen("cause ~ z:age + z:plant", term="z").homogeneity
+    assert whole.tolist() == pytest.approx(
+        screen("cause ~ z + z:age + z:plant").homogeneity.tolist()
+    )
+    with pytest.raises(ValueError, match="no option 'terms'. Did you mean 'term'"):
+        screen(terms="z")

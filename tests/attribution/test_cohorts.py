@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import pmrlogit as pmr
 from pmrlogit.exceptions import UnavailableError, ValueWarning
@@ -225,3 +225,38 @@ def test_limits_that_noise_would_lift_are_refused(plants):
 def test_bad_input(change, options, message):
     with pytest.raises(ValueError, match=message):
         contrast(cohort(0).assign(**change), **options)
+
+
+@pytest.mark.parametrize(("low", "share"), [(5, 1 - 35 / 45), (0, 1 - 35 / 40)])
+def test_the_assigned_share_is_floored_only_over_all_levels(low, share):
+    """Each group has 1,000 person-years, so 20 + 15 cases are expected."""
+    counts = {("a", True): 40, ("a", False): 20, ("b", True): low, ("b", False): 15}
+    data = pd.DataFrame(
+        (level, exposed, "lung" if at < cases else None)
+        for (level, exposed), cases in counts.items()
+        for at in range(100)
+    ).set_axis(["level", "exposed", "cause"], axis=1)
+    found = contrast(data.assign(age_entry=0, age=10), [0], by="level")
+    table = found.etiologic_fraction(10).to_frame().iloc[0]
+    assert table["assigned_share"] == pytest.approx(share)
+    assert table["assigned_share_lower"] == 0 and share < table["assigned_share_upper"] < 0.6
+    # At one age the levels weigh as their exposed at risk, who thin out at their own rates.
+    rates = np.array([40, low]) / 1000
+    at_risk = np.exp(-3 * rates) / special.exprel(-10 * rates)
+    expected = 1 - at_risk @ [0.02, 0.015] / (at_risk @ rates)
+    assert found.probability_of_causation(3).assigned_share == pytest.approx(expected)
+
+
+def test_split_follow_up_needs_the_workers_ids():
+    data = pd.concat([cohort(1).assign(level="a"), cohort(2, ratio=5).assign(level="b")])
+    data["man"] = np.arange(len(data))
+    cut = (data["level"] == "b") & (data["age"] > 10)
+    split = pd.concat([data[cut].assign(age=10, cause=None), data.assign(age_entry=10 * cut)])
+    whole = contrast(data, by="level").expected_years_of_life_lost(30)
+    found = contrast(split, by="level", id="man").expected_years_of_life_lost(30)
+    assert found == pytest.approx(whole)
+    for method in ("expected_years_of_life_lost", "compensation"):
+        with pytest.warns(ValueWarning, match="name the workers' column with id="):
+            getattr(contrast(split, by="level"), method)(horizon=30)
+    with pytest.raises(ValueError, match="by names no column"):
+        contrast(data, by=[])

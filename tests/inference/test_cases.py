@@ -165,3 +165,20 @@ def test_other_smrs_give_the_contrasts_made_with_them():
         assert table.to_frame().loc[smr, 1.2].tolist() == pytest.approx(expected)
     with pytest.raises(ValueError, match="above 0"):
         contrast().smr_sensitivity(65, other_smr=[0, 1])
+
+
+@pytest.mark.parametrize("lower", [0, 4])
+@pytest.mark.parametrize("named", [False, True])
+def test_a_dose_that_is_only_an_offset_multiplies_the_tables_rates(lower, named):
+    formula, offset = ("cause ~ 1", "z") if named else ("cause ~ offset(z)", None)
+    data, reference = NICKEL.assign(z=NICKEL["exposure"] / 10), {"z": lower / 10}
+    result = Model.from_formula(formula, data, case="lung", control="other", offset=offset).fit()
+    life = {"rates": LEVEL, "start_age": 20}
+    rates = result.contrast({"z": 1}, reference, birth_year=1900, **life).to_frame()
+    assert rates["exposed_disease"].to_numpy() == pytest.approx(0.002 * np.e)
+    assert rates["unexposed_disease"].to_numpy() == pytest.approx(0.002 * np.exp(lower / 10))
+    if not lower:
+        dead = data.query("cause == 'lung'")
+        bound = 1 - np.exp(0.002 * np.expm1(dead["z"]) * (dead["age"] - 20) - dead["z"])
+        found = result.case_bounds(reference, **life)["lower_bound"]
+        assert found.to_numpy() == pytest.approx(bound.clip(lower=0).to_numpy())

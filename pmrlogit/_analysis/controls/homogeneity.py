@@ -10,17 +10,18 @@ from ..._inference.null_model import ChiSquare, chi_square
 from ..._likelihood.conditional import Conditional
 from ..._likelihood.multinomial import multinomial_maximum
 from ..._likelihood.objective import Problem
-from ..._likelihood.predictor import Predictor, Role
+from ..._likelihood.predictor import Predictor
 from ..._likelihood.solver import maximise
 from ..._util.arrays import Array
 from ..._util.messages import rows, show
-from .exposure import effects
+from .exposure import Exposure, without_effect
 
 
-def homogeneity(fit: Fit, tested: list[int], causes: Array) -> ChiSquare:
-    """Test some parameters' terms. `causes` numbers each row's control cause; -1 is a case."""
+def homogeneity(fit: Fit, exposure: Exposure, causes: Array) -> ChiSquare:
+    """Test the exposure's terms. `causes` numbers each row's control cause; -1 is a case."""
     sample, controls = fit.design.sample, np.flatnonzero(causes >= 0)
-    columns, others = _slopes(fit), [at for at in effects(fit) if at not in tested]
+    columns = fit.design.expand(without_effect(fit)).jacobian()
+    tested, others = exposure.tested, exposure.others
     columns, outcome, offsets = columns[controls], causes[controls], _log_rates(fit, causes)
     both, without = columns[:, others + tested], columns[:, others]
     free, deaths = fit.design.spec.free_ln_rr, sample.repeats[controls]
@@ -30,20 +31,6 @@ def homogeneity(fit: Fit, tested: list[int], causes: Array) -> ChiSquare:
         fits = [_within_strata(fit, controls, outcome, x, offsets) for x in (both, without)]
     (larger, more), (smaller, fewer) = fits
     return chi_square(2 * (larger - smaller) if more > fewer else np.nan, more - fewer)
-
-
-def _slopes(fit: Fit) -> Array:
-    """Give a log-linear column for each parameter.
-
-    That of a risk function is its slope where it has no effect: for an excess, the dose itself.
-    """
-    params = fit.params.copy()
-    for term, _, place in fit.design.predictor.parts():
-        # A stage has no neutral value, and keeps its estimate.
-        known = np.where(term.having(Role.STAGE, Role.BACKGROUND), params[place], np.nan)
-        if (null := term.null(known)) is not None:
-            params[place] = np.where(np.isnan(null), params[place], null)
-    return fit.design.expand(params).jacobian()
 
 
 def _log_rates(fit: Fit, causes: Array) -> Array:

@@ -23,7 +23,7 @@ from ...exceptions import SpecificationWarning
 from ..attempts import Analysis, attempt, pass_on
 from ..options import build_with, check_options, fit_options
 from .causes import number_causes, with_controls
-from .exposure import find_term, of_exposure, partly_adjusted
+from .exposure import Exposure, find_exposure
 from .homogeneity import homogeneity
 
 _FEW = 10  # Deaths from a cause, below which chi-square is rough.
@@ -100,8 +100,9 @@ def screen_controls(
     rates : RateTable or None
         Each refit has the offset of its own control causes. None suits a matched fit.
     term : str, optional
-        The parameter to show. By default it is the first effect in ``risk=``, or else the formula's
-        first term as it is written. The test is of every term that reads the same column.
+        The parameter to show, or the exposure's column. By default it is the first effect in
+        ``risk=``, or else the formula's first term as it is written. The test is of every term that
+        reads the same column.
     alpha : float
     **options
         For ``ProportionateMortalityLogit.from_formula`` and ``fit``, such as ``strata=``.
@@ -143,7 +144,7 @@ def screen_controls(
     >>> round(float(found.homogeneity["statistic"]), 1)
     34.1
     """
-    check_options(options, "screen_controls()")
+    check_options(options, "screen_controls()", "term")
     check_alpha(alpha)
     if any(np.ndim(cause) for cause in as_list(control)):
         raise ValueError("control must be a flat list. Join causes first, with rates.combine().")
@@ -163,8 +164,12 @@ def screen_controls(
     if (whole := attempt(fit_all)).error is not None:
         raise whole.error
     design, fit = models[0]._design, whole.fit._fit
-    at, causes, labels = find_term(fit, term), number_causes(design), design.spec.control or []
-    term = design.info.names[at]
+    exposure, causes, labels = (
+        find_exposure(fit, term),
+        number_causes(design),
+        design.spec.control or [],
+    )
+    at, term = exposure.shown, design.info.names[exposure.shown]
 
     def fit_some(kept: tuple[int, ...]) -> Any:
         return models[0]._of(with_controls(design, causes, kept)).fit(**fitting)
@@ -180,22 +185,23 @@ def screen_controls(
         lines[name] = _line(fits[kept], at, alpha, deaths)
     analyses = {name: fits[kept] for name, kept in choices.items()}
     with waiting("Testing the control causes"):
-        tested = attempt(partial(homogeneity, fit, of_exposure(fit, at), causes))
+        tested = attempt(partial(homogeneity, fit, exposure, causes))
     statistic, pvalue, df = tested.fit or (np.nan, np.nan, 0)
     if fit.cov_type != "nonrobust":
         warn_if_invalid(fit)
     problems = _problems(design, causes, analyses, tested)
-    if parts := partly_adjusted(fit, at):
+    if exposure.related:
+        parts = listing([design.info.names[k] for k in exposure.related])
         problems.append(
-            f"The test is of {show(term)} over and above {listing(parts)}. If one of those is the "
-            "exposure, name it as term=, and the test will take in all its terms."
+            f"The test is of {show(term)} over and above {parts}. If the exposure is in those too, "
+            "name its column as term=, and the test will take in all its terms."
         )
     for problem in problems:
         warn(problem, SpecificationWarning)
     return ControlScreen(
         "Control causes",
         pd.DataFrame.from_dict(lines, "index"),
-        [*problems, *pass_on(analyses), _CANNOT_SEE, _CHOOSING, *_method(fit, at, alpha)],
+        [*problems, *pass_on(analyses), _CANNOT_SEE, _CHOOSING, *_method(fit, exposure, alpha)],
         homogeneity=pd.Series({"statistic": statistic, "df": df, "pvalue": pvalue}),
         term=term,
         fits={name: found.fit for name, found in analyses.items() if found.error is None},
@@ -246,8 +252,8 @@ def _problems(
     return found
 
 
-def _method(fit: Fit, at: int, alpha: float) -> list[str]:
-    spec, tested = fit.design.spec, [fit.info.names[k] for k in of_exposure(fit, at)]
+def _method(fit: Fit, exposure: Exposure, alpha: float) -> list[str]:
+    spec, tested = fit.design.spec, [fit.info.names[k] for k in exposure.tested]
     how = "a multinomial logit of the control deaths' causes"
     if fit.info.matching:
         how = "exact conditional fits of each control cause against the commoner ones"
