@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy import special
 
@@ -13,6 +15,14 @@ from .predictor import join
 
 _PILOT_DEATHS = 1500
 WIDE = 500.0  # Beyond this range of eta, one shift for all rows would let some groups underflow.
+
+
+def _saturated(deaths: Array) -> Array:
+    """Give the log probability of each count at its own mean; that of small ones from a table."""
+    tabled = len(deaths) > 1000 and deaths.max() < 1000 and (deaths == np.floor(deaths)).all()
+    counts = np.arange(1000.0) if tabled else deaths
+    logs = special.xlogy(counts, counts) - counts - special.gammaln(counts + 1)
+    return np.asarray(logs[deaths.astype(int)] if tabled else logs)
 
 
 class Poisson(Likelihood):
@@ -37,31 +47,47 @@ class Poisson(Likelihood):
         self._timeless = np.flatnonzero((self.cases > 0) & (time == 0))
         self._deaths, self._others = self.cases[self._dead], 1.0 * (self.cases == 0)
         self._best = np.log(self._deaths / time[self._dead])
-        self._saturated = special.xlogy(self._deaths, self._deaths) - self._deaths
-        self._saturated -= special.gammaln(self._deaths + 1)
+        self._saturated = _saturated(self._deaths)
 
     def rates(self, eta: Array) -> Array:
         """Give each row's deaths for each unit of time."""
-        return self._rates(eta)[0]
+        if self.strata is None:
+            return np.exp(eta)
+        eta, _, levels = self._levels(eta)
+        return np.asarray(np.exp(eta) * levels[self.strata])
 
-    def _rates(self, eta: Array) -> tuple[Array, Array, Array]:
-        """Give the rates, and their logarithms in the rows of deaths with time and without."""
-        if (strata := self.strata) is None:
-            return np.exp(eta), eta[self._dead], eta[self._timeless]
-        eta = below_highest(eta, strata) if np.ptp(eta) > WIDE else eta - eta.max()
-        rates = np.exp(eta)
-        totals = np.bincount(strata, self.time * rates)
-        levels = self.stratum_cases / np.where(self.stratum_cases > 0, totals, 1.0)
-        logs = np.log(np.where(self.stratum_cases > 0, levels, 1.0))
-        dead, timeless = (eta[rows] + logs[strata[rows]] for rows in (self._dead, self._timeless))
-        return rates * levels[strata], dead, timeless
+    def _levels(self, eta: Array) -> tuple[Array, Array, Array]:
+        """Give eta shifted so as not to overflow, its means, and the strata's own rates there."""
+        assert self.strata is not None
+        highest = eta.max()
+        eta = below_highest(eta, self.strata) if highest - eta.min() > WIDE else eta - highest
+        mean = np.exp(eta)
+        mean *= self.time
+        totals = np.where(self.stratum_cases > 0, np.bincount(self.strata, mean), 1.0)
+        return eta, mean, self.stratum_cases / totals
+
+    @cached_property
+    def _dead_strata(self) -> Array:
+        assert self.strata is not None
+        return np.asarray(self.strata[self._dead])
 
     def _terms(self, eta: Array) -> tuple[Array, Array, Array]:
         """Give the means, and the log-likelihood of the rows of deaths with time and without."""
-        rates, dead, timeless = self._rates(eta)
-        gaps = dead - self._best  # Measured from a perfect fit, large counts keep their digits.
-        of_dead = self._saturated + self._deaths * (gaps - np.expm1(gaps))
-        return self.time * rates, of_dead, self.cases[self._timeless] * timeless
+        # The arithmetic is in place, as fresh memory for each step would double the cost.
+        if (strata := self.strata) is None:
+            mean, gaps, timeless = self.time * np.exp(eta), eta[self._dead], eta[self._timeless]
+        else:
+            eta, mean, levels = self._levels(eta)
+            mean *= levels.take(strata, mode="clip")
+            logs = np.log(np.where(self.stratum_cases > 0, levels, 1.0))
+            timeless = eta[self._timeless] + logs[strata[self._timeless]]
+            gaps = eta.take(self._dead, mode="clip")
+            gaps += logs.take(self._dead_strata, mode="clip")
+        gaps -= self._best  # Measured from a perfect fit, large counts keep their digits.
+        gaps -= np.expm1(gaps)
+        gaps *= self._deaths
+        gaps += self._saturated
+        return mean, gaps, self.cases[self._timeless] * timeless
 
     def _value(self, eta: Array) -> tuple[float, Array]:
         mean, dead, timeless = self._terms(eta)

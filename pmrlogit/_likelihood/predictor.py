@@ -219,7 +219,9 @@ class Predictor:
                 if not positive(term.value(params[place])):
                     return None
                 risks.append(found := term.derivatives(params[place]))
-                eta += sign * (np.log(found.value) + found.overflow)
+                logs = np.log(found.value)
+                logs += found.overflow
+                (np.add if sign > 0 else np.subtract)(eta, logs, out=eta)
                 columns.append(found.jacobian * (sign / found.value)[:, None])
         return Expansion(self, eta, columns, risks)
 
