@@ -9,6 +9,9 @@ from scipy import stats
 from statsmodels.discrete.conditional_models import ConditionalLogit
 
 import pmrlogit as pmr
+from pmrlogit._analysis.controls.causes import number_causes
+from pmrlogit._analysis.controls.exposure import find_exposure
+from pmrlogit._analysis.controls.homogeneity import homogeneity
 from pmrlogit.exceptions import InvalidTestWarning, SpecificationWarning
 
 from ..helpers import Model
@@ -199,8 +202,11 @@ def test_a_users_function_is_tested_only_in_the_exposures_parameters():
         lambda p, d: (1 + p["b"] * d["z"]) * np.exp(p["c"] * (d["plant"] == "b")),
         start={"b": 0.1, "c": 0.0},
     )
-    found = screen("cause ~ 1", risk=risk).homogeneity
-    assert found.tolist()[:2] == pytest.approx([log_linear_statistic(), 2], 1e-6)
+    # The test alone: profiling this function for each choice of causes takes half a minute.
+    options = {"case": "lung", "control": CONTROLS, "rates": RATES, "risk": risk}
+    fit = Model.from_formula("cause ~ 1", DEATHS, **options).fit()._fit
+    found = homogeneity(fit, find_exposure(fit, None), number_causes(fit.design))
+    assert [found.statistic, found.df] == pytest.approx([log_linear_statistic(), 2], 1e-6)
 
 
 def test_an_exposure_that_is_only_in_interactions():
