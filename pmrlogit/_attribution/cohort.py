@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._util.arrays import Array
-from .._util.inputs import as_frame, as_list, column, increasing, numbers
+from .._util.inputs import as_frame, as_list, column, increasing, is_indicator, numbers
 from .._util.messages import count, listing, rows, show
 from .._util.workers import id_column, worker_numbers
 from .curves import piece
@@ -36,8 +36,8 @@ def _read_exposed(data: pd.DataFrame, name: Any) -> Array:
             f"Column {show(name)} is missing in {rows(data.index, absent)}. Fill it in, or leave "
             "the rows out."
         )
-    found = pd.unique(values)
-    if any(isinstance(value, str) or value not in (0, 1) for value in found):
+    if not is_indicator(values):
+        found = pd.unique(values)
         raise ValueError(
             f"Column {show(name)} must be True for the exposed and False for the unexposed, but it "
             f"holds {listing(found, 5)}. Make such a column, as with data[{show(name)}] > 0."

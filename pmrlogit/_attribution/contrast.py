@@ -215,13 +215,18 @@ class Contrast:
         nrep, seed = whole(nrep, "nrep", 99), int(random_generator(rng).integers(2**63))
         columns = {"disease": disease, "cause": cause, "entry": entry, "age": age}
         everyone, levels = read_groups(data, breaks, exposed, by, id, columns)
-        found, parts = cls(*everyone[:2]), {label: cls(*own[:2]) for label, own in levels.items()}
-        found._doubts = [] if by is None else list(everyone.caveats)
-        for label, part in parts.items():
-            doubts = list(part._doubts or levels[label].caveats)
-            if by is not None:  # The other levels may be observed sooner.
-                doubts = [f"In level {show(label)}: {d.removesuffix(_MOVE)}" for d in doubts]
-            found._doubts += doubts
+        found = cls(*everyone[:2])
+        if by is None:
+            parts = {None: found}
+            found._doubts = list(found._doubts or everyone.caveats)
+        else:
+            parts = {label: cls(*own[:2]) for label, own in levels.items()}
+            # The other levels may be observed sooner, so the first break should stay.
+            found._doubts = everyone.caveats + [
+                f"In level {show(label)}: {doubt.removesuffix(_MOVE)}"
+                for label, part in parts.items()
+                for doubt in part._doubts or levels[label].caveats
+            ]
         found._of_workers = [_SPLIT] * (len(levels) > 1 and everyone.split)
         found._known_to = min(part._known_to for part in parts.values())
         last = max(part.exposed._known_to for part in parts.values())
@@ -267,11 +272,12 @@ class Contrast:
         return checks.caution([*self._doubts, *beyond, *more])
 
     def _hazards(self, level: int) -> Any:
-        within = {
+        if not self._strata:
+            return self._groups[level]
+        return {
             label: Hazards(own.breaks, own.disease[level], own.other[level])
             for label, own in self._each.items()
         }
-        return within if self._strata else self._groups[level]
 
     @property
     def exposed(self) -> Any:

@@ -170,7 +170,7 @@ class Cohort:
             errors = [error(np.hstack(own) / total, alpha) for own in (lower, share, upper) if own]
             limits.append(bounds + (2 * group - 1) * np.array([*errors, 1.0][:3]))
         if not upper:
-            surely = self._surely_affected(times, affected, limits[0][1] > 0)
+            surely = self._surely_affected(parts, affected, limits[0][1] > 0)
             limits[0][2], limits[1][2] = max(*limits[0][:2], surely), 1.0
         return np.array(limits)
 
@@ -185,14 +185,11 @@ class Cohort:
             found.append(stratum.levels.breaks[shown].min(initial=np.inf))
         return found
 
-    def _surely_affected(
-        self, times: tuple[float, float | None], affected: list[float], raised: bool
-    ) -> float:
+    def _surely_affected(self, parts: list[_Parts], affected: list[float], raised: bool) -> float:
         """Give the share of the cases that come after those times."""
-        (low, high), totals = times, np.zeros(2)
-        one_piece = len(self.strata) == 1
-        for stratum, start in zip(self.strata.values(), affected, strict=True):
-            cases = _cells(stratum, low, high).time * stratum.levels.disease[-1]
+        totals, one_piece = np.zeros(2), len(self.strata) == 1
+        for stratum, part, start in zip(self.strata.values(), parts, affected, strict=True):
+            cases = part.time * stratum.levels.disease[-1]
             totals += cases @ (stratum.levels.breaks >= start), cases.sum()
             one_piece &= np.count_nonzero(cases) == 1
         return 1.0 if one_piece and raised else float(totals[0] / totals[1])

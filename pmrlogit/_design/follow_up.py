@@ -15,7 +15,7 @@ from .._likelihood.risk_sets import RiskSets
 from .._rates.deaths import died_of
 from .._util.arrays import Array
 from .._util.follow_up import OLDEST, read_follow_up
-from .._util.inputs import as_list, column, numbers
+from .._util.inputs import as_list, column, is_indicator, numbers
 from .._util.messages import check_choice, count, listing, rows, show, warn
 from .._util.rounding import ranks
 from .._util.workers import check_repeats, worker_numbers
@@ -24,7 +24,6 @@ from .assemble import Extras, finish
 from .design import Design, Specification
 from .episodes import Episodes, Exposures, split
 from .from_formula import Builder
-from .response import is_indicator
 from .risk_sets import HELD, CoxDesign, CoxInfo, FollowUp
 
 _MOST_TIED = 20_000_000

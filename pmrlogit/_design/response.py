@@ -12,7 +12,7 @@ from .._rates.deaths import Deaths
 from .._rates.labels import as_number
 from .._rates.table import RateTable, check_table, distinct_causes, for_causes
 from .._util.arrays import Array
-from .._util.inputs import check_finite, check_not_negative, numbers
+from .._util.inputs import check_finite, check_not_negative, is_indicator, numbers
 from .._util.messages import caller_variables, check_choice, listing, rows
 from .._util.selection import Selection
 from .._util.workers import check_copied_rows, check_repeated_cases
@@ -34,13 +34,6 @@ def whole_counts(
             + advice
         )
     return np.round(counts)
-
-
-def is_indicator(values: pd.Series) -> bool:
-    """Tell whether a response is 0/1 or boolean, in whatever type."""
-    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf":
-        return bool(((values.values == 0) | (values.values == 1)).all())
-    return all(not isinstance(value, str) and value in (0, 1) for value in pd.unique(values))
 
 
 def from_numbers(responses: list[pd.Series]) -> tuple[Array, Array]:

@@ -29,13 +29,13 @@ from .optimisers import STATSMODELS, as_sas, with_statsmodels
 from .origins import last_iterate, move_origins, reportable
 
 
-def read_fixed(fixed: Any, names: list[str]) -> Array:
+def read_fixed(fixed: Any, names: list[str], argument: str = "fixed") -> Array:
     """Give each parameter's fixed value, or NaN."""
     values = np.full(len(names), np.nan)
     if fixed is not None and not isinstance(fixed, (Mapping, pd.Series)):
         raise ValueError("fixed must map parameter names to values, as in {'stages': 5}.")
     for name, value in () if fixed is None else fixed.items():
-        values[position(name, names)] = real(value, f"fixed[{name!r}]")
+        values[position(name, names)] = real(value, f"{argument}[{name!r}]")
     return values
 
 

@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
 from scipy import special
 
 from .._design.design import Design
 from .._likelihood.base import Likelihood
-from .._likelihood.basis import CollinearError
 from .._likelihood.binomial import Binomial
 from .._likelihood.objective import Problem
-from .._likelihood.refits import in_batches, maxima, refit
+from .._likelihood.refits import estimable, in_batches, in_parts, maxima, refit
 from .._likelihood.solver import maximise
 from .._likelihood.studies import draw_studies, expected_deaths
 from .._likelihood.vanishing import no_effect_pvalue, vanishing
 from .._util.arrays import Array
-from .._util.messages import progress
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,18 +52,11 @@ class Plan:
 
     def deviates(self, nrep: int, seed: int, n_jobs: int) -> Array:
         """Give the normal deviate of each simulated study's P value, signed as its estimate is."""
+        assert self.truth is not None
         size = 100 if in_batches(self.problem) else max(1, min(25, nrep // 20))
-        scale, found = 1.0 if self.deaths is None else self.deaths / self.own_deaths, []
-        work = self.problem, self.truth, self.at, self.null, scale
-        tasks = (
-            delayed(_deviates)(*work, [seed, first], min(size, nrep - first))
-            for first in range(0, nrep, size)
-        )
-        with progress("Simulated studies", " studies", total=nrep) as bar:
-            for some in Parallel(n_jobs=n_jobs, return_as="generator")(tasks):
-                found.append(some)
-                bar.update(len(some))
-        return np.concatenate(found)
+        scale = 1.0 if self.deaths is None else self.deaths / self.own_deaths
+        work = partial(_deviates, self.problem, self.truth, self.at, self.null, scale)
+        return in_parts(work, nrep, size, seed, n_jobs, "Simulated studies")
 
 
 def _deviates(
@@ -102,24 +92,12 @@ def _study(problem: Problem, rows: Array | None, likelihood: Likelihood) -> Prob
     return replace(problem, likelihood=likelihood) if rows is None else problem.on(rows, likelihood)
 
 
-def _estimable(problem: Problem, truth: Array, at: int) -> Problem | None:
-    """Leave out the columns that a study cannot estimate, such as a level that it lacks."""
-    while problem.likelihood.informative():
-        try:
-            problem.likelihood.basis(problem.free_exog())
-            return problem
-        except CollinearError as error:
-            involved = np.flatnonzero(problem.free)[[error.column, *error.of]]
-            if at in involved:
-                break
-            problem = problem.fixing(involved[0], truth[involved[0]])
-    return None
-
-
 def _deviate(study: Problem, truth: Array, at: int, null: float) -> float:
     """Test one study as its summary would, allowing for parameters that vanish with the effect."""
-    problem = _estimable(study, truth, at)
-    if problem is None or (best := refit(problem, truth)) is None or not best.ascent.stationary:
+    if not study.likelihood.informative():
+        return np.nan
+    problem, lost = estimable(study, truth)  # A small study may lack a level.
+    if at in lost or (best := refit(problem, truth)) is None or not best.ascent.stationary:
         return np.nan
     size = np.inf
     for term in vanishing(problem) if null == 0 else ():

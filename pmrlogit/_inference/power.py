@@ -214,12 +214,7 @@ def _read_params(design: Design, params: Any) -> Array:
     named = isinstance(params, Mapping) or (
         isinstance(params, pd.Series) and not isinstance(params.index, pd.RangeIndex)
     )
-    if not named:
-        return design.vector(params)
-    found = np.full(len(design.info.names), np.nan)
-    for name, value in params.items():
-        found[position(name, design.info.names)] = real(value, f"params[{name!r}]")
-    return found
+    return read_fixed(params, design.info.names, "params") if named else design.vector(params)
 
 
 def _check_plan(plan: Plan) -> None:

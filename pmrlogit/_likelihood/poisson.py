@@ -73,7 +73,7 @@ class Poisson(Likelihood):
 
     def _terms(self, eta: Array) -> tuple[Array, Array, Array]:
         """Give the means, and the log-likelihood of the rows of deaths with time and without."""
-        # The arithmetic is in place, as fresh memory for each step would double the cost.
+        # The arithmetic is in place, as fresh memory for each step is much of the cost.
         if (strata := self.strata) is None:
             mean, gaps, timeless = self.time * np.exp(eta), eta[self._dead], eta[self._timeless]
         else:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from joblib import Parallel, delayed
 
 from .._util.arrays import Array
+from .._util.messages import progress
 from .base import Likelihood, logistic
 from .basis import CollinearError
 from .batch import refit_batch, suits_batch
@@ -19,6 +22,35 @@ from .solver import Maximum, maximise
 def in_batches(problem: Problem) -> bool:
     """Tell whether the studies are fitted side by side, so that more of them cost little more."""
     return isinstance(problem.likelihood, Binomial) and suits_batch(problem)
+
+
+def in_parts(
+    work: Callable[..., Array], nrep: int, size: int, seed: int, n_jobs: int, title: str
+) -> Array:
+    """Join ``work(seed, size)`` over parts of `nrep` studies, whose seeds ignore `n_jobs`."""
+    tasks = (
+        delayed(work)([seed, first], min(size, nrep - first)) for first in range(0, nrep, size)
+    )
+    found = []
+    with progress(title, " studies", total=nrep) as bar:
+        for some in Parallel(n_jobs=n_jobs, return_as="generator")(tasks):
+            found.append(some)
+            bar.update(len(some))
+    return np.concatenate(found)
+
+
+def estimable(problem: Problem, values: Array | None = None) -> tuple[Problem, set[int]]:
+    """Fix each column that earlier ones make up, at `values` or 0; list all that are entangled."""
+    lost: set[int] = set()
+    while True:
+        try:
+            problem.likelihood.basis(problem.free_exog())
+        except CollinearError as error:
+            places = np.flatnonzero(problem.free)[[error.column, *error.of]]
+            problem = problem.fixing(places[0], 0.0 if values is None else values[places[0]])
+            lost |= set(places.tolist())
+        else:
+            return problem, lost
 
 
 def refit(problem: Problem, start: Array) -> Maximum | None:

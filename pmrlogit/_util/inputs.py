@@ -250,3 +250,10 @@ def increasing(values: Any, name: str) -> Array:
             "them, with whatever goes with them, and drop repeats."
         )
     return breaks
+
+
+def is_indicator(values: pd.Series) -> bool:
+    """Tell whether some values are 0/1 or boolean, in whatever type."""
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf":
+        return bool(((values.values == 0) | (values.values == 1)).all())
+    return all(not isinstance(value, str) and value in (0, 1) for value in pd.unique(values))

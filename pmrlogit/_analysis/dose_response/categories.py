@@ -14,9 +14,9 @@ from ..._design.person_time import PoissonInfo
 from ..._design.risk_sets import CoxDesign
 from ..._inference.intervals import normal_cutoff
 from ..._likelihood import diagnosis
-from ..._likelihood.basis import CollinearError
 from ..._likelihood.objective import Problem
 from ..._likelihood.profile import Profile
+from ..._likelihood.refits import estimable
 from ..._likelihood.solver import Maximum, maximise
 from ..._util.arrays import Array
 from ..._util.messages import progress
@@ -142,19 +142,6 @@ def among(problem: Problem, rows: Array) -> Problem | None:
         return None
     part = problem.on(rows, problem.likelihood.take(rows))
     return estimable(part)[0] if part.likelihood.informative() else None
-
-
-def estimable(problem: Problem) -> tuple[Problem, set[int]]:
-    """Fix at 0 each column that earlier ones make up, and list all that are so entangled."""
-    lost: set[int] = set()
-    while True:
-        try:
-            problem.likelihood.basis(problem.free_exog())
-        except CollinearError as error:
-            places = np.flatnonzero(problem.free)[[error.column, *error.of]]
-            problem, lost = problem.fixing(places[0], 0.0), lost | set(places.tolist())
-        else:
-            return problem, lost
 
 
 def _estimates(

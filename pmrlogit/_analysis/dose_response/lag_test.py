@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from joblib import Parallel, delayed
 
 from ..._design.episodes import Episodes
 from ..._design.risk_sets import CoxDesign
@@ -14,12 +14,11 @@ from ..._inference.fit import Fit
 from ..._likelihood.conditional import Conditional
 from ..._likelihood.cox import Cox
 from ..._likelihood.objective import Problem
-from ..._likelihood.refits import in_batches, maxima
+from ..._likelihood.refits import in_batches, in_parts, maxima
 from ..._likelihood.simulation import draw_cases, simulate
 from ..._likelihood.solver import maximise
 from ..._util.arrays import Array
 from ..._util.inputs import random_generator, whole
-from ..._util.messages import progress
 
 
 class _Lag(NamedTuple):
@@ -47,16 +46,8 @@ def search_pvalue(fits: list[Fit], null: Array, nrep: int, rng: Any, n_jobs: int
     # The study itself is searched just as they are, so that the test is fair.
     statistic = _greatest(lags, null, [[lag.problem.likelihood] for lag in lags])
     size = 100 if in_batches(lags[0].problem) else max(1, min(20, nrep // 20))
-    tasks = (
-        delayed(_statistics)(lags, null, [seed, first], min(size, nrep - first))
-        for first in range(0, nrep, size)
-    )
-    beyond = 0
-    with progress("Simulated scans", " studies", total=nrep) as bar:
-        for found in Parallel(n_jobs=n_jobs, return_as="generator")(tasks):
-            beyond += int((found >= statistic - 1e-7).sum())
-            bar.update(len(found))
-    return (1 + beyond) / (1 + nrep)
+    found = in_parts(partial(_statistics, lags, null), nrep, size, seed, n_jobs, "Simulated scans")
+    return (1 + int((found >= statistic - 1e-7).sum())) / (1 + nrep)
 
 
 def _one_by_one(problem: Problem) -> Problem:

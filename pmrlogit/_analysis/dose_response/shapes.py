@@ -16,6 +16,7 @@ from ..._inference.fit import Fit
 from ..._inference.null_model import max_loglike
 from ..._inference.summary import describe_dropped
 from ..._likelihood import diagnosis
+from ..._likelihood.refits import estimable
 from ..._models.logit import ProportionateMortalityLogit
 from ..._risk.additive import AdditiveExcess
 from ..._util.arrays import Array
@@ -40,7 +41,6 @@ from .categories import (
     among,
     category_table,
     default_edges,
-    estimable,
     labels,
     quantiles,
 )
