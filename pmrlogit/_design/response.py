@@ -133,6 +133,7 @@ def read_response(
     else:
         counts, reason = from_numbers(responses), "with no deaths"
     full = np.zeros((2, len(selection.keep)))
-    full[:, selection.keep] = counts
+    kept = slice(None) if selection.keep.all() else selection.keep
+    full[0, kept], full[1, kept] = counts
     selection.drop(full[0] + full[1] == 0, reason)
     return full

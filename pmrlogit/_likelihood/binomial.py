@@ -9,10 +9,11 @@ import numpy as np
 from .._util.arrays import Array
 from .base import Evaluation, Likelihood, draw_counts, logistic
 from .basis import whiten
-from .blocks import cross_product, over_blocks
+from .blocks import BLOCK, cross_product, over_blocks
 from .predictor import join
 
-_NONE = np.empty(0)
+_NONE, _ALL = np.empty(0), slice(None)
+_VAST = 700.0
 
 
 def _total(parts: list[Evaluation]) -> Evaluation:
@@ -26,17 +27,28 @@ def _total(parts: list[Evaluation]) -> Evaluation:
 class Binomial(Likelihood):
     """Independent deaths. It has no binomial coefficients, so grouping leaves it unchanged."""
 
+    independent = True
+
     def __init__(self, cases: Array, controls: Array) -> None:
         self.cases, self.controls, self.weights = cases, controls, cases + controls
 
     def _block(self, rows: slice, eta: Array, jacobian: Array) -> Evaluation:
-        cases, controls = self.cases[rows], self.controls[rows]
-        p, q, terms = logistic(eta, cases, controls)
-        residual = cases * q - controls * p
-        information = cross_product(jacobian, self.weights[rows] * p * q)
-        return Evaluation(float(terms.sum()), residual, residual @ jacobian, information)
+        # Counting the outcome that is less likely keeps the digits in both tails.
+        cases, deaths = self.cases[rows], self.weights[rows]
+        likely = (eta > 0).astype(float)
+        observed = likely * (self.controls[rows] - cases) + cases
+        size = np.abs(eta)
+        odds = np.exp(-size)
+        value = -(deaths @ np.log1p(odds) + observed @ size)
+        total = odds + 1
+        expected = deaths * odds / total
+        residual = (expected - observed) * (2 * likely - 1)
+        information = cross_product(jacobian, expected / total)
+        return Evaluation(float(value), residual, residual @ jacobian, information)
 
     def evaluate(self, eta: Array, columns: list[Array]) -> Evaluation:
+        if len(eta) <= BLOCK:
+            return self._block(_ALL, eta, join(columns, _ALL))
         return _total(
             over_blocks(lambda rows: self._block(rows, eta[rows], join(columns, rows)), len(eta))
         )
@@ -49,11 +61,16 @@ class Binomial(Likelihood):
         return _total(over_blocks(work, len(offset)))
 
     def stacked(self, etas: Array) -> tuple[Array, Array, Array]:
-        tail = np.exp(-np.abs(etas))
-        large = 1 / (1 + tail)
-        values = etas @ self.cases + (np.log(large) - np.maximum(etas, 0.0)) @ self.weights
-        p = np.maximum(tail, etas > 0) * large
-        return values, self.cases - p * self.weights, (p * (1 - p)) @ self.weights
+        # A control with such odds puts a point out of the running, whatever they are exactly.
+        etas = etas if etas.max(initial=0.0) < _VAST else np.minimum(etas, _VAST)
+        totals = np.exp(etas)
+        totals += 1
+        values = etas @ self.cases - np.log(totals) @ self.weights
+        q = np.reciprocal(totals, out=totals)
+        residuals = q * self.weights
+        amounts = residuals.sum(axis=1) - np.einsum("ij,ij->i", residuals, q)
+        residuals -= self.controls
+        return values, residuals, amounts
 
     def contributions(self, eta: Array) -> Array:
         return logistic(eta, self.cases, self.controls)[2]
@@ -100,7 +117,7 @@ class Firth(Binomial):
     The penalty is a function of eta alone, so a restricted model is penalised as the full one is.
     """
 
-    concave = False
+    concave = independent = False
     evaluate_linear = Likelihood.evaluate_linear
 
     def __init__(self, cases: Array, controls: Array, exog: Array) -> None:

@@ -9,16 +9,22 @@ import numpy as np
 
 from .._util.arrays import Array, expand_ranges
 from .base import Evaluation, Likelihood, draw_counts
-from .groups import centred, sum_by
+from .blocks import in_threads
+from .groups import centred
 from .predictor import join
-from .strata import Moments, several_cases, single_case, single_control
+from .small_strata import any_cases, few_cases, single_case
+from .strata import Moments
 
-_BATCH_ROWS = 8192
+_BATCH_ROWS, _NONE = 8192, np.empty(0)
+_FEW_CASES, _FEW_ROWS = 12, 64  # Beyond these, a Fourier sum costs less than the recursion.
 _MOST_DRAWS = 100_000  # Beyond this, tabulated sets are drawn by the stratum and not one by one.
 
 
 class _Batch(NamedTuple):
-    """Strata as the rows of arrays, padded on the right with rows of no deaths."""
+    """Strata as the columns of arrays, padded below with rows of no deaths.
+
+    Where `signs` is -1, cases and controls have changed places, so that the cases are the fewer.
+    """
 
     strata: Array
     rows: Array
@@ -26,7 +32,21 @@ class _Batch(NamedTuple):
     cases: Array
     controls: Array
     sets: Array | None
+    signs: Array | None
     method: Callable[[Array, Array, Array, Array, Array | None], Moments]
+
+    def gather(self, values: Array) -> Array:
+        """Lay out values whose last axis is the likelihood's rows."""
+        found = values.take(self.rows, axis=-1, mode="clip")  # Checking for it would cost more.
+        return found if self.signs is None else found * self.signs
+
+    def moments(self, eta: Array, jacobian: Array) -> Moments:
+        return self.method(eta, jacobian, self.cases, self.controls, self.sets)
+
+    def scatter(self, values: Array, into: Array) -> None:
+        """Undo `gather`."""
+        values = values if self.signs is None else values * self.signs
+        into[..., self.rows[self.real]] = values[..., self.real]
 
 
 class Conditional(Likelihood):
@@ -50,61 +70,83 @@ class Conditional(Likelihood):
         self.informing = (self.stratum_cases > 0) & (self.stratum_controls > 0)
         self.weights = (cases + controls) * self.informing[strata] * self.repeats
         self._batches = list(self._batch())
+        self._laid_out: tuple[Array, list[Array]] | None = None
 
     def _batch(self) -> Iterator[_Batch]:
         strata = np.flatnonzero(self.informing)
-        sizes = self._sizes[strata]
-        kinds = np.select(
-            [self.stratum_cases[strata] == 1, self.stratum_controls[strata] == 1], [0, 1], 2
-        )
-        # Sizes within a quarter of each other share arrays.
-        keys = 3 * np.ceil(np.log(sizes) / np.log(1.25)).astype(int) + kinds
-        for key in np.unique(keys):
-            alike = strata[keys == key]
-            places = np.arange(self._sizes[alike].max())
+        sizes, mirrored = self._sizes[strata], self.stratum_cases > self.stratum_controls
+        fewer = np.minimum(self.stratum_cases, self.stratum_controls)[strata]
+        grouped = np.zeros(len(self._sizes), dtype=bool)
+        grouped[self.strata[self.cases + self.controls > 1]] = True
+        short = (fewer <= _FEW_CASES) & (sizes <= _FEW_ROWS) & ~grouped[strata]
+        keys = np.select([fewer == 1, short], [0, 1], 2)
+        # Sizes within a quarter of each other share arrays; in a small study, all sizes do.
+        if len(sizes) * sizes.max(initial=0) > _BATCH_ROWS // 8:
+            keys += 3 * np.ceil(np.log(sizes) / np.log(1.25)).astype(int)
+        for key in np.flatnonzero(np.bincount(keys)):
+            alike, method = strata[keys == key], (single_case, few_cases, any_cases)[key % 3]
+            places = np.arange(self._sizes[alike].max())[:, None]
             step = max(1, _BATCH_ROWS // len(places))
             for start in range(0, len(alike), step):
                 some = alike[start : start + step]
-                real = places < self._sizes[some, None]
-                rows = self._order[self._firsts[some, None] + places * real]
-                method = (single_case, single_control, several_cases)[key % 3]
-                cases, controls = self.cases[rows] * real, self.controls[rows] * real
+                real = places < self._sizes[some]
+                rows = self._order[self._firsts[some] + places * real]
+                cases, controls, signs = self.cases[rows] * real, self.controls[rows] * real, None
+                if (turned := mirrored[some]).any():
+                    cases, controls = np.where(turned, [controls, cases], [cases, controls])
+                    signs = 1.0 - 2 * turned
                 sets = None if self.sets is None else self.sets[some]
-                yield _Batch(some, rows, real, cases, controls, sets, method)
+                yield _Batch(some, rows, real, cases, controls, sets, signs, method)
 
-    def _moments(self, eta: Array, jacobian: Array) -> Iterator[tuple[_Batch, Moments]]:
-        for batch in self._batches:
-            etas, jacobians = eta.take(batch.rows), jacobian.take(batch.rows, axis=0)
-            yield batch, batch.method(etas, jacobians, batch.cases, batch.controls, batch.sets)
-
-    def evaluate(self, eta: Array, columns: list[Array]) -> Evaluation:
-        jacobian = np.ascontiguousarray(join(columns, slice(None)))
-        size = jacobian.shape[1]
-        value, residual = 0.0, np.zeros(len(eta))
-        score, information = np.zeros(size), np.zeros((size, size))
-        for batch, moments in self._moments(eta, jacobian):
+    def _total(self, work: Callable[[int], Moments], residual: Array, size: int) -> Evaluation:
+        value, score, information = 0.0, np.zeros(size), np.zeros((size, size))
+        for moments in in_threads(work, range(len(self._batches)), len(self.strata)):
             value += moments.values.sum()
-            residual[batch.rows[batch.real]] = moments.residual[batch.real]
             score += moments.score
             information += moments.information
-        return Evaluation(float(value), residual, score, information)
+        return Evaluation(float(value), residual, score, (information + information.T) / 2)
+
+    def evaluate(self, eta: Array, columns: list[Array]) -> Evaluation:
+        jacobian, residual = np.ascontiguousarray(join(columns, slice(None)).T), np.zeros(len(eta))
+
+        def work(number: int) -> Moments:
+            batch = self._batches[number]
+            moments = batch.moments(batch.gather(eta), batch.gather(jacobian))
+            batch.scatter(moments.residual, residual)
+            return moments._replace(residual=_NONE)
+
+        return self._total(work, residual, len(jacobian))
+
+    def evaluate_linear(self, exog: Array, offset: Array, params: Array) -> Evaluation:
+        known = self._laid_out
+        if known is None or known[0] is not exog:  # Gathering is a third of an evaluation.
+            columns = np.ascontiguousarray(exog.T)
+            known = self._laid_out = exog, [batch.gather(columns) for batch in self._batches]
+
+        def work(number: int) -> Moments:
+            batch, columns = self._batches[number], known[1][number]
+            eta = batch.gather(offset)
+            eta += (params @ columns.reshape(len(params), eta.size)).reshape(eta.shape)
+            return batch.moments(eta, columns)._replace(residual=_NONE)
+
+        return self._total(work, _NONE, len(params))
 
     def stacked(self, etas: Array) -> tuple[Array, Array, Array]:
         number, values, residuals = len(etas), np.zeros(len(etas)), np.zeros(etas.shape)
         for batch in self._batches:
-            some = etas[:, batch.rows].reshape(-1, batch.rows.shape[1])
-            cases, controls = (np.tile(part, (number, 1)) for part in (batch.cases, batch.controls))
+            some = batch.gather(etas).swapaxes(0, 1).reshape(len(batch.rows), -1)
+            cases, controls = np.tile(batch.cases, number), np.tile(batch.controls, number)
             sets = None if batch.sets is None else np.tile(batch.sets, number)
-            moments = batch.method(some, np.empty((*some.shape, 0)), cases, controls, sets)
+            moments = batch.method(some, np.empty((0, *some.shape)), cases, controls, sets)
             values += moments.values.reshape(number, -1).sum(axis=1)
-            found = moments.residual.reshape(number, *batch.rows.shape)
-            residuals[:, batch.rows[batch.real]] = found[:, batch.real]
+            batch.scatter(moments.residual.reshape(len(some), number, -1).swapaxes(0, 1), residuals)
         return values, residuals, np.ones(number)
 
     def contributions(self, eta: Array) -> Array:
         values = np.zeros(len(self._sizes))
-        for batch, moments in self._moments(eta, np.empty((len(eta), 0))):
-            values[batch.strata] = moments.values
+        for batch in self._batches:
+            found = batch.moments(batch.gather(eta), np.empty((0, *batch.rows.shape)))
+            values[batch.strata] = found.values
         return values
 
     def probabilities(self, eta: Array) -> Array:
@@ -113,15 +155,14 @@ class Conditional(Likelihood):
         return np.asarray(np.clip((self.cases - residual) / (self.cases + self.controls), 0, 1))
 
     def contrasts(self, exog: Array) -> Array:
-        # Differences from a member first: a column that is level in a stratum gives exact zeros.
-        exog = np.subtract(
-            exog, exog[self._order[self._firsts]].take(self.strata, axis=0), order="C"
-        )
-        deaths = self.cases + self.controls
-        totals = self.stratum_cases + self.stratum_controls
-        means = sum_by(self.strata, exog, deaths) / totals[:, None]
-        exog -= means.take(self.strata, axis=0)
-        return exog
+        deaths, totals = self.cases + self.controls, self.stratum_cases + self.stratum_controls
+        found, members = np.empty(exog.shape, order="F"), self._order[self._firsts]
+        for column, values in zip(found.T, exog.T, strict=True):
+            # Differences from a member first: what is level in a stratum gives exact zeros.
+            np.subtract(values, values[members].take(self.strata, mode="clip"), out=column)
+            means = np.bincount(self.strata, column * deaths) / totals
+            column -= means.take(self.strata, mode="clip")
+        return found
 
     def row_moments(self, eta: Array, jacobian: Array) -> tuple[Array, Array, None]:
         """Centre the Jacobian so that, times the residual, it is each row's own part of the score.

@@ -7,12 +7,13 @@ import math
 import operator
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._util.arrays import Array
-from .base import Evaluation, Likelihood
+from .base import Likelihood
+from .blocks import BLOCK, over_blocks
 from .predictor import Expansion, Predictor, Start, Term
 from .reparametrisation import Reparametrisation
 
@@ -96,6 +97,9 @@ class Objective:
             contrasts, self._inner = contrasts @ self._transform, np.eye(self.k_linear)
         offset = predictor.offset if exog is predictor.exog else predictor.linear(self._base)
         self._work = replace(predictor, exog=contrasts, offset=offset)
+        # Where the rows are many, taking each block from start to finish keeps it in cache.
+        self._blockwise = len(offset) > 2 * BLOCK and likelihood.independent
+        self._blockwise &= all(term.sliceable for term in predictor.terms)
         self.reparam: Reparametrisation | None = None
         self._localise(Start(self._base, predictor.terms))
 
@@ -233,50 +237,57 @@ class Objective:
             return None
         return point
 
-    def _linear_point(self, u: Array, found: Evaluation) -> Point:
+    def _linear_point(self, u: Array, value: float, score: Array, information: Array) -> Point:
         k, inner = self.k_linear, self._inner
-        expected = inner.T @ found.information[:k, :k] @ inner
-        return Point(u, found.value, found.value, found.score[:k] @ inner, expected, expected)
+        expected = inner.T @ information[:k, :k] @ inner
+        return Point(u, value, value, score[:k] @ inner, expected, expected)
 
-    def _over_blocks(self, params: Array) -> tuple[Evaluation, Array] | None:
-        """Add up the blocks' evaluations, and their curvatures."""
-        assert self.problem.blocks is not None
-        parts = []
-        for likelihood, whole in self.problem.blocks():
-            exog = whole.exog if self.k_linear == whole.k_linear else whole.exog[:, self._linear]
-            work = Predictor(
-                exog @ self._transform if self._delicate else exog,
-                whole.offset if exog is whole.exog else whole.linear(self._base),
-                tuple(own.on(term) for own, term in zip(self.terms, whole.terms, strict=True)),
-                whole.signs,
-            )
-            if (expansion := work.expand(params)) is None:
-                return None
-            value, residual, *rest = likelihood.evaluate(expansion.eta, expansion.columns)
-            parts.append([value, *rest, expansion.curvature(residual)])
-        value, score, information, curvature = (np.sum(p, axis=0) for p in zip(*parts, strict=True))
-        return Evaluation(float(value), np.empty(0), score, information), curvature
+    def _part(self, likelihood: Likelihood, whole: Predictor) -> tuple[Likelihood, Predictor]:
+        """Put one of the problem's blocks in the form that is evaluated."""
+        exog = whole.exog if self.k_linear == whole.k_linear else whole.exog[:, self._linear]
+        return likelihood, Predictor(
+            exog @ self._transform if self._delicate else exog,
+            whole.offset if exog is whole.exog else whole.linear(self._base),
+            tuple(own.on(term) for own, term in zip(self.terms, whole.terms, strict=True)),
+            whole.signs,
+        )
+
+    def _sums(self, params: Array, expansion: Expansion | None) -> _Sums | None:
+        """Evaluate all the rows: at once, from the problem's blocks, or in blocks of our own."""
+        likelihood, work = self.problem.likelihood, self._work
+        if self.problem.blocks is not None:
+            parts = [_sums(*self._part(*block), params) for block in self.problem.blocks()]
+        elif expansion is not None:
+            return _sums_of(likelihood, expansion)
+        else:
+
+            def of_block(rows: Any) -> _Sums | None:
+                return _sums(likelihood.take(rows), work.take(rows), params)
+
+            parts = over_blocks(of_block, len(work.offset))
+        if any(part is None for part in parts):
+            return None
+        return _Sums(*(np.sum(each, axis=0) for each in zip(*parts, strict=True)))
 
     def _evaluate(self, u: Array, barrier: float) -> Point | None:
-        k, work = self.k_linear, self._work
-        params = self._inner @ u[:k]
-        if not work.terms and self.problem.blocks is None:
+        k, work, whole = self.k_linear, self._work, self.problem.blocks is None
+        params, expansion = self._inner @ u[:k], None
+        if not work.terms and whole:
             found = self.problem.likelihood.evaluate_linear(work.exog, work.offset, params)
-            return self._linear_point(u, found)
-        params = np.append(params, local := self._local(u))
-        if not np.isfinite(params).all() or (expansion := work.expand(params)) is None:
+            return self._linear_point(u, found.value, found.score, found.information)
+        params = np.concatenate([params, local := self._local(u)])
+        if not np.isfinite(params).all():
             return None
-        if self.problem.blocks is None:
-            found = self.problem.likelihood.evaluate(expansion.eta, expansion.columns)
-            curvature = expansion.curvature(found.residual) if self.reparam else np.empty(0)
-        elif (summed := self._over_blocks(params)) is None:
+        if (barrier or not self._blockwise) and (expansion := work.expand(params)) is None:
             return None
-        else:
-            found, curvature = summed
+        if (sums := self._sums(params, expansion)) is None:
+            return None
+        value, score, expected, curvature = sums
+        loglike = value = float(value)
         if self.reparam is None:
-            return self._linear_point(u, found)
-        loglike, (value, _, score, expected) = found.value, found
+            return self._linear_point(u, value, score, expected)
         if barrier:
+            assert expansion is not None
             height, gradient, outer, hessian = _barrier(expansion, params)
             value, score = value + barrier * height, score + barrier * gradient
             expected, curvature = expected + barrier * outer, curvature + barrier * hessian
@@ -286,6 +297,25 @@ class Objective:
         observed = expected - chain.T @ curvature @ chain
         observed[k:, k:] -= self.reparam.curvature(local, score[k:])
         return Point(u, value, loglike, score @ chain, observed, expected)
+
+
+class _Sums(NamedTuple):
+    """The log-likelihood, the score, Fisher's information, and the curvature of eta."""
+
+    value: float
+    score: Array
+    information: Array
+    curvature: Array
+
+
+def _sums_of(likelihood: Likelihood, expansion: Expansion) -> _Sums:
+    value, residual, score, information = likelihood.evaluate(expansion.eta, expansion.columns)
+    return _Sums(value, score, information, expansion.curvature(residual))
+
+
+def _sums(likelihood: Likelihood, predictor: Predictor, params: Array) -> _Sums | None:
+    expansion = predictor.expand(params)
+    return None if expansion is None else _sums_of(likelihood, expansion)
 
 
 def _barrier(expansion: Expansion, params: Array) -> tuple[float, Array, Array, Array]:

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from functools import cached_property
 from itertools import accumulate, pairwise, starmap
 from typing import NamedTuple
 
@@ -76,6 +77,7 @@ class Term(ABC):
     """
 
     names: list[str]
+    sliceable = False  # Whether `take` accepts a slice, and then copies nothing.
 
     @abstractmethod
     def value(self, theta: Array) -> Array:
@@ -96,6 +98,12 @@ class Term(ABC):
     @abstractmethod
     def scales(self, fixed: Array) -> Scales:
         """Give the change in each parameter that moves ln r by about 1."""
+
+    def inside(self, theta: Array) -> Derivatives | None:
+        """Give `derivatives`, or None outside the parameter space."""
+        matrix, constant = self.constraints()
+        allowed = positive(matrix @ theta + constant) and positive(self.value(theta))
+        return self.derivatives(theta) if allowed else None
 
     def log_value(self, theta: Array) -> Array:
         """Give ln r, also where r overflows and `value` is only some very large number."""
@@ -156,7 +164,7 @@ class Term(ABC):
 
 def positive(values: Array) -> bool:
     """Tell whether all values are positive and finite."""
-    return bool(values.min(initial=1.0) > 0 and values.max(initial=1.0) < np.inf)
+    return not len(values) or bool(values.min() > 0 and values.max() < np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,6 +182,10 @@ class Predictor:
 
     def parts(self) -> list[tuple[Term, int, slice]]:
         """List each term with its sign and its place among the parameters."""
+        return self._parts
+
+    @cached_property
+    def _parts(self) -> list[tuple[Term, int, slice]]:
         ends = accumulate((len(term.names) for term in self.terms), initial=self.k_linear)
         return list(zip(self.terms, self.signs, starmap(slice, pairwise(ends)), strict=True))
 
@@ -211,14 +223,12 @@ class Predictor:
 
     def expand(self, params: Array) -> Expansion | None:
         """Give eta with its derivatives, or None outside the parameter space."""
-        if self.terms and not positive(self.slack(params)):
-            return None
         eta, columns, risks = self.linear(params), [self.exog], []
         with np.errstate(all="ignore"):
             for term, sign, place in self.parts():
-                if not positive(term.value(params[place])):
+                if (found := term.inside(params[place])) is None:
                     return None
-                risks.append(found := term.derivatives(params[place]))
+                risks.append(found)
                 logs = np.log(found.value)
                 logs += found.overflow
                 (np.add if sign > 0 else np.subtract)(eta, logs, out=eta)

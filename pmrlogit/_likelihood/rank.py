@@ -43,7 +43,8 @@ def check_varies_within(
     exog: Array, within: Array, names: list[str], likelihood: Likelihood
 ) -> None:
     """Refuse columns that matching has removed."""
-    level = likelihood.weights @ within**2 <= 1e-26 * (likelihood.weights @ exog**2)
+    squares = [np.einsum("ij,ij,i->j", part, part, likelihood.weights) for part in (within, exog)]
+    level = squares[0] <= 1e-26 * squares[1]
     if level.any():
         raise ValueError(
             f"{listing(np.array(names)[level], 20)} is constant within every {likelihood.group}, "

@@ -14,9 +14,13 @@ _HALVINGS = 4
 
 
 class _Surface:
-    """The log-likelihood at many values of one term, roughly maximised over the columns."""
+    """The log-likelihood at many values of one term, roughly maximised over the columns.
 
-    def __init__(self, objective: Objective, u: Array, which: int) -> None:
+    The farther a value is below `top`, the rougher it may be.
+    """
+
+    def __init__(self, objective: Objective, u: Array, which: int, top: float) -> None:
+        self._top = top
         self._likelihood, self._basis = objective.problem.likelihood, objective.basis()
         predictor, params = objective.local_predictor, objective.start(u).params
         self._rest = predictor.linear(np.nan_to_num(params))
@@ -37,7 +41,10 @@ class _Surface:
         flat = log_risks.reshape(-1, log_risks.shape[-1])
         loglikes, allowed = np.full(len(flat), -np.inf), np.isfinite(flat.sum(axis=1))
         if allowed.any():
-            loglikes[allowed] = self._climb(self._rest + self._sign * flat[allowed])
+            some = flat if allowed.all() else flat[allowed]
+            loglikes[allowed] = self._climb(
+                self._rest + some if self._sign > 0 else self._rest - some
+            )
         return loglikes.reshape(log_risks.shape[:-1])
 
     def _climb(self, etas: Array) -> Array:
@@ -50,13 +57,14 @@ class _Surface:
             scores = residuals @ self._basis
             steps = scores @ self._inverse / np.maximum(amounts, 1e-10)[:, None]
             gains = (scores * steps).sum(axis=1) / 2
-            near = gains < 0.05
+            near = gains < np.maximum(0.05, 0.1 * (self._top - values - gains))
             loglikes[going] = np.fmax(loglikes[going], values + gains * near)
             if near.all():
                 break
             steps, going = steps[~near], going[~near]
             steps /= np.maximum(np.linalg.norm(steps, axis=1, keepdims=True) / 3, 1.0)
-            etas = etas[~near] + steps @ self._basis.T
+            etas = etas[~near]
+            etas += steps * self._basis.T if steps.shape[1] == 1 else steps @ self._basis.T
         return loglikes
 
 
@@ -89,13 +97,21 @@ def _best_on_rays(surface: _Surface, rays: Rays) -> tuple[Array, Array]:
 
 
 def _zoom(surface: _Surface, rays: Rays, levels: Array, edge: Array) -> tuple[Array, Array]:
-    rising = (rays.sign >= 0)[:, None, :]
+    rising, largest = (rays.sign >= 0)[:, None, :], rays.log_slope.max(axis=1, keepdims=True)
+    # Unless they are beyond a float, the slopes need leave their logarithms only once.
+    slopes = (rays.sign * np.exp(rays.log_slope - np.nan_to_num(largest)))[:, None, :]
 
     def loglikes(levels: Array) -> Array:
-        size = -np.logaddexp(-levels, -edge)[:, :, None] + rays.log_slope[:, None, :]
-        tail = np.exp(-np.abs(size))
-        logs = np.log1p(np.where(rising, tail, -tail)) + np.maximum(size, 0.0)
-        return surface.loglikes(rays.log_risk[:, None, :] + logs)
+        steps = -np.logaddexp(-levels, -edge)
+        if (steps + largest).max() < 300:
+            logs = np.exp(steps + largest)[:, :, None] * slopes
+            np.log1p(logs, out=logs)
+        else:
+            size = steps[:, :, None] + rays.log_slope[:, None, :]
+            tail = np.exp(-np.abs(size))
+            logs = np.log1p(np.where(rising, tail, -tail)) + np.maximum(size, 0.0)
+        logs += rays.log_risk[:, None, :]
+        return surface.loglikes(logs)
 
     found, each = loglikes(levels), np.arange(len(levels))[:, None]
     for _ in range(_HALVINGS):
@@ -158,7 +174,7 @@ def scan(objective: Objective, u: Array, which: int, floor: float, depth: float)
         grid = term.grid(problem.fixed[place]) if problem.free[place].any() else None
         if grid is None:
             return []
-        found = _scan_term(_Surface(objective, u, which), term, grid)
+        found = _scan_term(_Surface(objective, u, which, floor), term, grid)
     params, terms = objective.start(u)
     floor, starts = max([floor, *(loglike for loglike, _, _ in found[:1])]), []
     for loglike, form, theta in found:

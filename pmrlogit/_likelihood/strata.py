@@ -1,8 +1,8 @@
 """Exact conditional moments for a batch of strata, at a cost linear in their size.
 
-Each function takes eta, cases and controls of shape (strata, rows) and the Jacobian of shape
-(strata, rows, parameters). A row may stand for any number of deaths, including none. `sets` is how
-many times each stratum occurs, or None for once; every moment counts them all.
+Eta, cases and controls have the shape (strata, rows), and the Jacobian (strata, rows, parameters).
+A row may stand for any number of deaths, including none. `sets` is how many times each stratum
+occurs, or None for once; every moment counts them all.
 """
 
 from __future__ import annotations
@@ -36,32 +36,6 @@ def _flat(values: Array) -> Array:
 def _times(values: Array, sets: Array | None) -> Array:
     """Count each stratum's values once for each of its sets."""
     return values if sets is None else (values.T * sets).T
-
-
-def single_case(
-    eta: Array, jacobian: Array, cases: Array, controls: Array, sets: Array | None
-) -> Moments:
-    """Work out strata with one case, where the probability of being that case is a softmax."""
-    # numpy reduces along a short last axis slowly, hence the transpose and the products.
-    eta, ones = eta - np.ascontiguousarray(eta.T).max(axis=0)[:, None], np.ones(eta.shape[1])
-    odds = np.exp(eta) * (cases + controls)
-    total = odds @ ones
-    probability = odds / total[:, None]
-    rows = _flat(_centred(jacobian, probability))
-    return Moments(
-        _times((cases * eta) @ ones - np.log(total), sets),
-        _times(cases - probability, sets),
-        _times(cases, sets).ravel() @ rows,
-        (rows.T * _times(probability, sets).ravel()) @ rows,
-    )
-
-
-def single_control(
-    eta: Array, jacobian: Array, cases: Array, controls: Array, sets: Array | None
-) -> Moments:
-    """Work out strata with one control, by exchanging cases and controls."""
-    mirrored = single_case(-eta, jacobian, controls, cases, sets)
-    return mirrored._replace(residual=-mirrored.residual, score=-mirrored.score)
 
 
 def _balance(eta: Array, deaths: Array, wanted: Array) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._likelihood.predictor import Derivatives, Grid, Rays, Role, Scales, Term
+from ..._likelihood.predictor import Derivatives, Grid, Rays, Role, Scales, Term, positive
 from ..._util.arrays import Array
 
 
@@ -16,12 +16,16 @@ class AdditiveTerm(Term):
 
     names: list[str]
     dose: Array
+    sliceable = True
 
     def value(self, theta: Array) -> Array:
         return 1 + np.dot(self.dose, theta)
 
     def derivatives(self, theta: Array) -> Derivatives:
         return Derivatives(self.value(theta), self.dose, lambda _: np.zeros((len(theta),) * 2))
+
+    def inside(self, theta: Array) -> Derivatives | None:
+        return found if positive((found := self.derivatives(theta)).value) else None
 
     def take(self, rows: Array) -> AdditiveTerm:
         return AdditiveTerm(self.names, self.dose[rows])

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._likelihood.predictor import Derivatives, Grid, Rays, Role, Scales, Term
+from ..._likelihood.predictor import Derivatives, Grid, Rays, Role, Scales, Term, positive
 from ..._util.arrays import Array
 from .additive import dose_directions, step_inside, typical_size
 
@@ -28,6 +28,7 @@ class ModifiedTerm(Term):
     modifiers: Array
     centre: Array | None = None
     unit: Array | None = None
+    sliceable = True
 
     def __post_init__(self) -> None:
         self._k = self.dose.shape[1]
@@ -63,6 +64,9 @@ class ModifiedTerm(Term):
             return total
 
         return Derivatives(1 + excess, jacobian, curvature, overflow)
+
+    def inside(self, theta: Array) -> Derivatives | None:
+        return found if positive((found := self.derivatives(theta)).value) else None
 
     def take(self, rows: Array) -> ModifiedTerm:
         return replace(self, dose=self.dose[rows], modifiers=self.modifiers[rows])

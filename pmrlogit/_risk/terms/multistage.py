@@ -5,12 +5,12 @@ from __future__ import annotations
 import copy
 
 import numpy as np
-from scipy.special import betainc
 
 from ..._history.periods import ExposurePeriods
 from ..._likelihood.predictor import Derivatives, Grid, Rays, Role, Scales, Term
 from ..._util.arrays import Array
 from .additive import typical_size
+from .stage_doses import StageDoses
 
 NAMES = ["stages", "affected_stage", "potency"]
 ROLES = [Role.BACKGROUND, Role.STAGE, Role.EFFECT]
@@ -26,24 +26,8 @@ class MultistageTerm(Term):
         self.names = NAMES
         self._periods, self._ages, self._reference_age = periods, ages, reference_age
         self._log_age = np.log(ages / reference_age)
-        ends = np.append(periods.start, periods.stop) / np.tile(ages[periods.row], 2)
-        # Periods often share ends, and the incomplete beta function is the whole cost.
-        self._ends, places = np.unique(ends, return_inverse=True)
-        self._places = places.reshape(2, -1)
-        self._doses: dict[tuple[float, float], Array] = {}
+        self._dose = StageDoses(periods, ages)
         self._moving, self._early = (True, True), False
-
-    def _dose(self, a: float, b: float) -> Array:
-        """Give the weighted dose for stage a of a + b."""
-        if (a, b) not in self._doses:
-            if len(self._doses) >= 32:
-                del self._doses[next(iter(self._doses))]
-            # For an early stage I is near 1, and only its complement keeps the digits.
-            areas = betainc(a, b, self._ends) if a >= b else -betainc(b, a, 1 - self._ends)
-            start, stop = areas[self._places]
-            weighted = self._periods.intensity * (stop - start)
-            self._doses[a, b] = np.bincount(self._periods.row, weighted, len(self._ages))
-        return self._doses[a, b]
 
     def _trend(self, stages: float) -> Array:
         return np.exp((stages - 1) * self._log_age)
