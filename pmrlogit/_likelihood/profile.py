@@ -53,6 +53,7 @@ class Profile:
                 self._unit, self._farthest = term.scales(fixed).unit[at], 2 * _ZERO
         self._solved = {self.position(best.params[index]): best}
         self._searched: set[float] = set()
+        self._joined: set[float] = set()  # Where the ridges from both sides were one.
         self.highest, self._searching = best, False
 
     def position(self, value: float) -> float:
@@ -92,7 +93,8 @@ class Profile:
         known = sorted(self._solved)
         after = bisect_right(known, t)
         near = sorted(known[max(after - 1, 0) : after + 1], key=lambda place: abs(place - t))
-        ends = [self._solved[place] for place in near[: 1 if self._problem.concave else 2]]
+        alone = self._problem.concave or (near[0] in self._joined and not search)
+        ends = [self._solved[place] for place in near[: 1 if alone else 2]]
         problem = self._problem.fixing(self._index, self.value(t))
         # A start that has run away sits on a plateau and may never come back.
         fresh = problem.log_linear and not ends[0].regular
@@ -106,6 +108,8 @@ class Profile:
             self._searched.add(t)
         if found is not None:
             self._keep(t, found)
+            if len(near) == 2 and found.regular and not (found.other_maxima or search):
+                self._joined.add(t)
         return self._solved.get(t)
 
     def _keep(self, t: float, found: Maximum) -> None:
@@ -174,14 +178,18 @@ class Profile:
         """Go outward to the limit, or give None if there is none. It stops at `end`."""
         side, first = np.sign(step), abs(step)
         far = max(30.0, 3 * np.abs(self._solved[inside].ascent.point.u).max())
+        small = self.position(0.01 * self._unit)
         for _ in range(120):
             outside = inside + step if side * (end - inside - step) > 0 else end
+            if self._logarithmic and 0 < abs(inside) < small < abs(outside):
+                # A stride that suits vanishing sizes would leap from them to absurd ones.
+                outside, step = side * small, side * 1.0
             if self._distance(outside) > cutoff:
-                found, outside = self._crossing(inside, outside, cutoff)
+                found, inside, outside = self._crossing(inside, outside, cutoff)
                 # That followed one ridge; another may be higher here.
                 if self._distance(outside, search=True) > cutoff - 2e-5 and found is not None:
                     return found
-                self._searching = True
+                self._searching, step = True, outside - inside
                 if self._distance(outside) <= cutoff:
                     inside, step = outside, side * min(first, 0.5) / 2
                 continue
@@ -214,15 +222,15 @@ class Profile:
 
     def _crossing(
         self, inside: float, outside: float, cutoff: float
-    ) -> tuple[ConfidenceLimit | None, float]:
-        """Find a limit between two positions, and the position at which to check it.
+    ) -> tuple[ConfidenceLimit | None, float, float]:
+        """Find a limit between two positions, the last position inside, and where to check it.
 
         Unless each fit is a whole search, it gives up if it is slow: the ridge may have been lost.
         """
         if np.isinf(self._distance(outside)):
             last, beyond = self._edge(inside, outside)
             if self._distance(last) <= cutoff:
-                return ConfidenceLimit(self.value(last), EDGE), beyond
+                return ConfidenceLimit(self.value(last), EDGE), last, beyond
             outside = last
         bracket, concave = [inside, outside], self._problem.concave
         simple = self._problem.fixing(self._index, 0.0).concave
@@ -238,8 +246,8 @@ class Profile:
         t = brentq(excess, inside, outside, xtol=close, maxiter=most, disp=False)
         if abs(self._distance(t) - cutoff) <= 1e-5:
             sure = self._solved[t].ascent.stationary
-            return ConfidenceLimit(self.value(t), CROSSING) if sure else ConfidenceLimit(
-                np.nan, FAILED
-            ), t
+            found = ConfidenceLimit(*((self.value(t), CROSSING) if sure else (np.nan, FAILED)))
+            return found, inside, t
         # One piece of the parameter space ends while the profile is still high.
-        return ConfidenceLimit(self.value(bracket[0]), EDGE) if most > 12 else None, bracket[1]
+        last, beyond = bracket
+        return ConfidenceLimit(self.value(last), EDGE) if most > 12 else None, last, beyond

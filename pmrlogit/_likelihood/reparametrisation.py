@@ -30,7 +30,7 @@ class Reparametrisation:
             if (centring := term.centring()) is not None:
                 self.centring[place, place] = centring
         self.unit, self.stretched = unit[self.free], stretched[self.free]
-        self._base = np.nan_to_num(fixed)
+        self._base = np.where(self.free, 0.0, fixed)
         self._tied = np.flatnonzero((self._base != 0) & self.centring.any(axis=1))
         self._steps = self.centring[:, self.free] * self.unit
         self._axes = np.eye(len(fixed))[:, self.free]
@@ -54,13 +54,17 @@ class Reparametrisation:
     def jacobian(self, u: Array, local: Array) -> Array:
         """Give the derivatives of `local`."""
         matrix, tied = self._own_jacobian(u), self._tied
-        matrix[tied] = -local[tied, None] * self._steps[tied]
+        if len(tied):
+            matrix[tied] = -local[tied, None] * self._steps[tied]
         return matrix
 
     def curvature(self, local: Array, score: Array) -> Array:
         """Sum the Hessians of `local`, weighted by their score."""
-        weighted, steps = score * local, self._steps[self._tied]
+        weighted = score * local
         own = np.diag(weighted[self.free] * self.stretched)
+        if not len(self._tied):
+            return own
+        steps = self._steps[self._tied]
         return own + (steps.T * weighted[self._tied]) @ steps
 
     def log_factors(self, u: Array) -> Array:

@@ -55,7 +55,9 @@ class ModifiedTerm(Term):
     def derivatives(self, theta: Array) -> Derivatives:
         (plain, factor, overflow), k = self._parts(theta), self._k
         excess = plain * factor
-        jacobian = np.hstack([self.dose * factor[:, None], self._shifted * excess[:, None]])
+        jacobian = np.empty((len(excess), len(theta)), order="F")
+        np.multiply(self.dose.T, factor, out=jacobian.T[:k])
+        np.multiply(self._shifted.T, excess, out=jacobian.T[k:])
 
         def curvature(weights: Array) -> Array:
             total = np.zeros((len(theta),) * 2)
@@ -83,12 +85,15 @@ class ModifiedTerm(Term):
         """The modifiers of the rows with any dose."""
         return self.modifiers[self.dose.any(axis=1)]
 
+    @cached_property
+    def _sizes(self) -> tuple[Array, Array, Array]:
+        """The typical size of the doses, and of the modifiers about their mean and about 0."""
+        about_mean = self.exposed - self.exposed.mean(axis=0)
+        return typical_size(self.dose), typical_size(about_mean), typical_size(self.exposed)
+
     def scales(self, fixed: Array) -> Scales:
-        unit = self.unit
-        if unit is None:
-            spread = typical_size(self.exposed - self.exposed.mean(axis=0))
-            unit = 1 / np.append(typical_size(self.dose), spread)
-        return Scales(unit, self.having(Role.EFFECT))
+        unit = 1 / np.concatenate(self._sizes[:2]) if self.unit is None else self.unit
+        return Scales(unit, np.arange(len(unit)) < self._k)
 
     def starts(self, fixed: Array) -> list[Array]:
         base, slopes = np.nan_to_num(fixed), np.isnan(fixed) & self.having(Role.EFFECT)
@@ -114,7 +119,7 @@ class ModifiedTerm(Term):
         plain, power = np.dot(self.dose, b), np.dot(self._shifted, g)
         sizes = np.log(np.abs(plain)) + log_size
         if not plain.any():  # Any excess will begin in the rows that the modifiers favour.
-            sizes = np.log(np.abs(self.dose) @ (1 / typical_size(self.dose)))
+            sizes = np.log(np.abs(self.dose) @ (1 / self._sizes[0]))
             sizes -= (sizes + power).max() + 3
         shares = self._telling(sizes + power, np.sign(plain))
         shift = shares @ self._shifted
@@ -123,30 +128,31 @@ class ModifiedTerm(Term):
             inside = np.clip(size, shift @ g - power.max(), shift @ g - power.min())
             shift = shift - g * inside / max(g @ g, 1e-300)
         local = np.sign(b) * np.exp(np.log(np.abs(b)) + log_size + shift @ g)
-        return replace(self, centre=self._centre + shift), np.append(local, g), shares
+        term = ModifiedTerm(self.names, self.dose, self.modifiers, self._centre + shift, self.unit)
+        vars(term)["_sizes"] = self._sizes
+        return term, np.concatenate([local, g]), shares
 
     def localised(self, theta: Array, fixed: Array) -> tuple[Term, Array]:
         k, free = self._k, np.isnan(fixed)
         with np.errstate(all="ignore"):
             b, g = theta[:k], np.where(free, theta, fixed)[k:]
-            if tied := np.nan_to_num(fixed[:k]).any():
+            if tied := (np.abs(fixed[:k]) > 0).any():
                 g = self._making_up(theta, fixed, g)
             # The fixed coefficients are at the model's origin, and may be far from a float here.
             logs = np.where(
                 free[:k], np.log(np.abs(b)), np.log(np.abs(fixed[:k])) + self._centre @ g
             )
-            top = np.nan_to_num(logs.max(), neginf=0.0)
+            top = top if np.isfinite(top := logs.max()) else np.nan_to_num(top, neginf=0.0)
             b = np.sign(np.where(free, theta, fixed)[:k]) * np.exp(logs - top)
             term, theta, shares = self._centred(b, top, g)
             doses = (shares * np.exp(np.minimum(term._shifted @ g, 5.0))) @ np.abs(self.dose)
-            doses = np.where(doses > 1e-6 * typical_size(self.dose), doses, typical_size(self.dose))
+            doses = np.where(doses > 1e-6 * self._sizes[0], doses, self._sizes[0])
             # Where some excess is vast, b cannot pass through 0, and only its logarithm matters.
             if (vast := term.log_value(theta).max()) > 15:
                 doses = np.where(
                     b != 0, np.fmax(doses, np.exp(min(vast, 40)) / np.abs(theta[:k])), doses
                 )
-        spread = typical_size(self.exposed - (0.0 if tied else self.exposed.mean(axis=0)))
-        term.unit = 1 / np.append(doses, spread)
+        term.unit = 1 / np.concatenate([doses, self._sizes[2 if tied else 1]])
         return term, theta
 
     def _making_up(self, theta: Array, fixed: Array, g: Array) -> Array:
