@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import warnings
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -1012,8 +1012,11 @@ class Contrast:
                 return self.conf_int(quantity, *args, horizon, quality, alpha=alpha)
             return pd.DataFrame({"estimate": [getattr(self, quantity)(*args, horizon, quality)]})
 
+        # A mechanism makes no difference to causes that the fit leaves alone.
+        spared = self._origin is not None and not self._levels.excess("other").rates.any()
+        of_death = cache(partial(figure, "years_of_life_lost", t, "disease"))
         years = {
-            f"this death; disease {d}, other {c}": figure("years_of_life_lost", t, "disease", d, c)
+            f"this death; disease {d}, other {c}": of_death(d, ADDITIVE if spared else c)
             for d, c in compensation.PAIRS
         }
         years["average over all the exposed"] = figure("expected_years_of_life_lost")

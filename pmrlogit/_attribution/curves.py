@@ -23,7 +23,7 @@ def log(values: Array) -> Array:
 
 def piece(breaks: Array, t: Array) -> Array:
     """Number the piece that holds each time."""
-    return np.searchsorted(breaks, t, side="right") - 1
+    return breaks.searchsorted(t, "right") - 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,9 @@ class Rate:
 
     @cached_property
     def at_breaks(self) -> Array:
-        return np.append(0.0, np.cumsum(self.rates[:-1] * np.diff(self.breaks)))
+        found = np.zeros(len(self.breaks))
+        (self.rates[:-1] * (self.breaks[1:] - self.breaks[:-1])).cumsum(out=found[1:])
+        return found
 
     def __call__(self, t: Array) -> Array:
         return self.rates[piece(self.breaks, t)]
@@ -54,6 +56,8 @@ class Rate:
 
     def weighted(self, weight: Rate, smooth: Callable[[Array], Array] | None = None) -> Decay:
         """Give the survival curve times a step function and, perhaps, a smooth one."""
+        if len(weight.breaks) == 1 and weight.breaks[0] == self.breaks[0]:
+            return Decay(self.breaks, log(weight.rates) - self.at_breaks, self.rates, smooth)
         breaks = np.union1d(self.breaks, weight.breaks)
         return Decay(breaks, log(weight(breaks)) - self.cumulative(breaks), self(breaks), smooth)
 
@@ -126,6 +130,8 @@ class Decay:
     def log_integral(self, low: Array, high: Array) -> Array:
         """Give the log integral between each pair of times; -inf if they are out of order."""
         low, high = (np.where(low < high, ends, self.breaks[0]) for ends in (low, high))
+        if not (low < high).any():
+            return np.full(low.shape, -np.inf)
         first, last = piece(self.breaks, low), piece(self.breaks, high)
         following = np.minimum(first + 1, last)
         apart = first < last

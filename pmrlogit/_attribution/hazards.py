@@ -18,6 +18,8 @@ from .follow_up import FollowUp, level_rows, read_cohort
 
 def read_times(t: Any, name: str, start: float, infinite: bool) -> Array:
     """Check times on the scale of some breaks, and flatten them."""
+    if type(t) in (int, float) and start <= t < np.inf:  # A search for limits asks many times.
+        return np.array([t], dtype=float)
     times = vector(np.ravel(t), name, infinite=infinite)
     if (times < start).any():
         raise ValueError(

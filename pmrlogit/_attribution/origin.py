@@ -12,6 +12,8 @@ from .._likelihood.region import Region
 from .._util.arrays import Array
 from .curves import Levels
 
+_KEPT = 40
+
 
 @dataclass(frozen=True, eq=False)
 class Origin:
@@ -26,6 +28,16 @@ class Origin:
     caption: str
     assumptions: list[str]
     _regions: dict[float, Region | None] = field(default_factory=dict)
+    _known: dict[bytes, Levels] = field(default_factory=dict)
+
+    def _levels_at(self, point: Array) -> Levels:
+        """Give the rates at a point; every quantity's search begins at the same few."""
+        if (key := point.tobytes()) in self._known:
+            return self._known[key]
+        levels = self.levels(point)
+        if len(self._known) < _KEPT:
+            self._known[key] = levels
+        return levels
 
     def confidence_limits(
         self, estimate: Any, compute: Callable[[Levels], Any], alpha: float
@@ -40,7 +52,7 @@ class Origin:
             return lower, upper
 
         def values(point: Array) -> Array:
-            found = np.asarray(compute(self.levels(point)), dtype=float)
+            found = np.asarray(compute(self._levels_at(point)), dtype=float)
             return np.where(np.isfinite(found), found, estimate)[known]
 
         lower[known], upper[known] = region.ranges(

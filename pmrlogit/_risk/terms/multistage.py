@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from functools import cached_property
 
 import numpy as np
 
@@ -126,8 +127,12 @@ class MultistageTerm(Term):
         slope = doses[:, :0] if directions is None else directions[:, 2:] * doses
         return Rays(points, logs, np.log(np.abs(slope)), np.sign(slope))
 
+    @cached_property
+    def _background_jacobian(self) -> Array:
+        return np.outer(self._log_age, [1.0, 0.0, 0.0])
+
     def without_dose(self, theta: Array) -> tuple[Array, Array]:
-        return (theta[0] - 1) * self._log_age, np.outer(self._log_age, [1.0, 0.0, 0.0])
+        return (theta[0] - 1) * self._log_age, self._background_jacobian
 
     def null(self, fixed: Array) -> Array:
         # The unexposed keep their trend with age. With no potency any stage does as well.
