@@ -15,8 +15,11 @@ from .._util.inputs import check_alpha
 from .._util.messages import check_choice, listing, progress, warn
 from .._util.report import one_line
 from ..exceptions import ConvergenceWarning, InvalidTestWarning
+from .calibration import Simulation, calibrated_intervals, check_calibrable
 from .fit import Fit
 from .null_model import warn_if_invalid
+
+METHODS = ("auto", "wald", "profile", "calibrated")
 
 
 def normal_cutoff(alpha: float) -> float:
@@ -63,10 +66,21 @@ def prefers_profile(fit: Fit) -> Array:
     return np.asarray(chosen & fit.free & fit.stationary)
 
 
-def conf_int(fit: Fit, alpha: float, cols: Any, method: str | None) -> Any:
+def calibrated(
+    fit: Fit, indices: list[int], alpha: float, simulation: Simulation
+) -> dict[int, list[tuple[float, str, float]]]:
+    """Give some parameters' two calibrated limits, each with its kind and its cutoff."""
+    check_calibrable(fit)
+    profiles = {at: profile_interval(fit, at, alpha) for at in indices}
+    return calibrated_intervals(fit, profiles, normal_cutoff(alpha) ** 2, alpha, simulation)
+
+
+def conf_int(
+    fit: Fit, alpha: float, cols: Any, method: str | None, simulation: Simulation | None = None
+) -> Any:
     """Give confidence limits for the parameters."""
     if method is not None:
-        check_choice(method, "method", ("auto", "wald", "profile"))
+        check_choice(method, "method", METHODS)
     picked, cutoff = fit.positions(cols), normal_cutoff(alpha)
     interval = fit.params[picked, None] + np.outer(fit.bse[picked], [-cutoff, cutoff])
     risky = [fit.info.names[at] for at in picked if at >= fit.info.k_linear and fit.free[at]]
@@ -81,9 +95,16 @@ def conf_int(fit: Fit, alpha: float, cols: Any, method: str | None) -> Any:
     for row, at in enumerate(picked):
         if method == "profile" or (method == "auto" and prefers_profile(fit)[at]):
             interval[row] = [value for value, _ in profile_interval(fit, at, alpha)]
+    found = {} if simulation is None else calibrated(fit, picked, alpha, simulation)
+    for row, at in enumerate(picked if found else ()):
+        interval[row] = [value for value, *_ in found[at]]
     if not fit.info.labelled:
         return interval
-    return pd.DataFrame(interval.reshape(-1, 2), [fit.info.names[at] for at in picked])
+    frame = pd.DataFrame(interval.reshape(-1, 2), [fit.info.names[at] for at in picked])
+    if found:
+        cutoffs = {fit.info.names[at]: tuple(end[2] for end in found[at]) for at in found}
+        frame.attrs["cutoffs"] = cutoffs
+    return frame
 
 
 def trace_profile(fit: Fit, param: Any, values: Any) -> pd.DataFrame:

@@ -19,27 +19,68 @@ from .._rates.labels import in_full
 from .._util.arrays import Array
 from .._util.messages import check_choice, count, listing
 from .._util.report import Report, Table, number, p_value, percent
+from .calibration import Simulation, advice
 from .cohort_summary import cohort_facts, cohort_method, cohort_notes
 from .diagnostics import deviance
 from .fit import Fit, two_sided
-from .intervals import conf_int, prefers_profile, profile_interval, signed_root
+from .intervals import (
+    METHODS,
+    calibrated,
+    conf_int,
+    normal_cutoff,
+    prefers_profile,
+    profile_interval,
+    signed_root,
+)
 from .multistage import alpha2_by_name
 from .null_model import having, no_effect_tests, null_fit, null_test, warn_if_invalid
 
 
-def estimates_table(fit: Fit, alpha: float, method: str | None = None) -> pd.DataFrame:
+def _calibrated(fit: Fit, alpha: float, simulation: Simulation | None) -> dict[int, list[Any]]:
+    """Give the calibrated limits of the free parameters but an intercept, if they are wanted."""
+    intercept = fit.info.constant if len(fit.info.constant) == 1 else []
+    wanted = [at for at in map(int, np.flatnonzero(fit.free)) if at not in intercept]
+    return {} if simulation is None else calibrated(fit, wanted, alpha, simulation)
+
+
+def estimates_table(
+    fit: Fit,
+    alpha: float,
+    method: str | None = None,
+    limits: dict[int, list[Any]] | None = None,
+) -> pd.DataFrame:
     """Give what the summary shows of each parameter, with NaN for a blank."""
     profiled = prefers_profile(fit) if method is None else fit.free & (method == "profile")
+    profiled[list(limits := limits or {})] = True
     ends, z = np.array(conf_int(fit, alpha, None, "wald")), z_statistics(fit, profiled, method)
     methods = ["Wald" if free else diagnosis.FIXED for free in fit.free]
     for at in map(int, np.flatnonzero(profiled)):
-        (ends[at, 0], below), (ends[at, 1], above) = profile_interval(fit, at, alpha)
-        methods[at] = "profile" + ", from boundary" * (below == EDGE)
-        methods[at] += ", to boundary" * (above == EDGE)
+        lower, upper = limits.get(at) or profile_interval(fit, at, alpha)
+        ends[at], methods[at] = (lower[0], upper[0]), "calibrated" if at in limits else "profile"
+        methods[at] += ", from boundary" * (lower[1] == EDGE) + ", to boundary" * (upper[1] == EDGE)
     columns = {"se": fit.bse, "z": z, "p": two_sided(z), "lower": ends[:, 0], "upper": ends[:, 1]}
     columns = {name: np.where(fit.free, values, np.nan) for name, values in columns.items()}
     estimates = shown_estimates(fit.states, fit.params)
     return pd.DataFrame({"estimate": estimates, **columns, "method": methods}, fit.info.names)
+
+
+def estimates_frame(
+    fit: Fit, alpha: float, method: str | None, simulation: Simulation | None
+) -> pd.DataFrame:
+    """Give the summary's figures under their public names."""
+    table = estimates_table(
+        fit, alpha, _read_method(fit, method), _calibrated(fit, alpha, simulation)
+    )
+    columns = ["estimate", "se", "lower", "upper", "pvalue", "method"]
+    return table.rename(columns={"p": "pvalue"})[columns].assign(status=fit.states)
+
+
+def _read_method(fit: Fit, method: str | None) -> str | None:
+    """Check a method, and give None for those whose tests are the default ones."""
+    check_choice(method, "method", (None, *METHODS))
+    if method == "profile":
+        warn_if_invalid(fit)
+    return None if method in ("auto", "calibrated") else method
 
 
 def parameter_row(fit: Fit, at: int, alpha: float) -> dict[str, Any]:
@@ -72,7 +113,20 @@ def z_statistics(fit: Fit, profiled: Array, method: str | None) -> Array:
     return z
 
 
-def _test_notes(fit: Fit, method: str | None) -> list[str]:
+def _calibration_note(fit: Fit, limits: dict[int, list[Any]], alpha: float, nrep: int) -> str:
+    cutoffs = (
+        f"{fit.info.names[at]} {lower[2]:.2f} and {upper[2]:.2f}"
+        for at, (lower, upper) in limits.items()
+    )
+    return (
+        f"Calibrated limits are where the likelihood ratio reaches a cutoff found from {nrep:,} "
+        f"studies simulated at that limit, or chi-square's {normal_cutoff(alpha) ** 2:.2f} if that "
+        f"is more: {'; '.join(cutoffs)}. z and P are from the likelihood ratio, and are not "
+        "calibrated; nor are the limits of relative risks or contrasts from other methods."
+    )
+
+
+def _test_notes(fit: Fit, method: str | None, simulated: bool = False) -> list[str]:
     """Say where the P values are not what the usual rules would give."""
     names, notes = np.array(fit.info.names), []
     if kept := null_test(fit)[2]:
@@ -88,10 +142,12 @@ def _test_notes(fit: Fit, method: str | None) -> list[str]:
             how = "Davies' bound" if len(shapes) == 1 else f"tested without {lost}"
             note += (
                 f"chi-square P values would be too small. The P value of no effect is "
-                f"{p_value(pvalue)} ({how}), and none shown for {what} is less. Their "
-                "intervals make no such allowance, and can exclude 0 by chance more often than "
-                "stated."
+                f"{p_value(pvalue)} ({how}), and none shown for {what} is less."
             )
+            note += (
+                " Their intervals make no such allowance, and can exclude 0 by chance more often "
+                "than stated."
+            ) * (not simulated)
         notes.append(note)
     return notes
 
@@ -142,12 +198,11 @@ def summarise(
     title: str | None,
     alpha: float,
     method: str | None,
+    simulation: Simulation | None = None,
 ) -> Report:
     """Lay out the summary."""
-    check_choice(method, "method", (None, "auto", "wald", "profile"))
-    if (method := None if method == "auto" else method) == "profile":
-        warn_if_invalid(fit)
-    info, table, level = fit.info, estimates_table(fit, alpha, method), percent(alpha)
+    method, limits = _read_method(fit, method), _calibrated(fit, alpha, simulation)
+    info, table, level = fit.info, estimates_table(fit, alpha, method, limits), percent(alpha)
     figures = [
         ("Log-likelihood", number(fit.llf)),
         ("Deviance", f"{number(deviance(fit))} on {fit.df_resid:,} df"),
@@ -185,7 +240,9 @@ def summarise(
     if any(how.startswith("profile") for how in table["method"]):
         kind = "penalised likelihood" if fit.firth else "likelihood"
         notes.append(f"Where the interval is a profile one, z and P are from the {kind} ratio.")
-    notes += _test_notes(fit, method)
+    if simulation is not None and limits:
+        notes.append(_calibration_note(fit, limits, alpha, simulation.nrep))
+    notes += _test_notes(fit, method, bool(limits)) + ([] if limits else advice(fit))
     if LN_RR in info.names and fit.design.spec.free_ln_rr:
         notes.append("A constant healthy worker effect means ln_rr = 1; its z tests ln_rr = 0.")
     if isinstance(info, CohortInfo):

@@ -112,6 +112,10 @@ class Profile:
                 self._joined.add(t)
         return self._solved.get(t)
 
+    def at(self, value: float) -> Maximum | None:
+        """Give the highest fit with the parameter fixed at a value."""
+        return self.fit(self.position(value), search=True)
+
     def _keep(self, t: float, found: Maximum) -> None:
         if t not in self._solved or found.value >= self._solved[t].value:
             self._solved[t] = found

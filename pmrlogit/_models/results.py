@@ -31,11 +31,12 @@ from .._inference import (
 )
 from .._inference.bias import BiasAnalysis, bias_analysis
 from .._inference.bootstrap import Bootstrap, bootstrap
+from .._inference.calibration import read_simulation
 from .._inference.diagnostics import Influence
 from .._inference.fit import Fit, two_sided
 from .._inference.null_model import ChiSquare
 from .._inference.prediction import Prediction
-from .._inference.summary import estimates_table, summarise, with_frames
+from .._inference.summary import estimates_frame, estimates_table, summarise, with_frames
 from .._inference.summary_styles import as_glim, as_sas
 from .._likelihood.solver import Maximum
 from .._rates.birth_cohort import LAST_AGE, STEP, BirthCohort
@@ -149,12 +150,22 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         """Whether an ordinary maximum was found: interior, finite and identified."""
         return self._fit.converged
 
-    def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+    def to_frame(
+        self,
+        alpha: float = 0.05,
+        *,
+        method: str | None = None,
+        nrep: int | None = None,
+        rng: Any = None,
+        n_jobs: int = 1,
+    ) -> pd.DataFrame:
         """Give the summary's own figures, a row a parameter.
 
         Parameters
         ----------
         alpha : float
+        method, nrep, rng, n_jobs
+            As for `summary`.
 
         Returns
         -------
@@ -179,10 +190,8 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         Intercept         0.947  0.158  0.638  1.257     0.0     Wald  estimated
         err[exposure]     0.389  0.131  0.187  0.724     0.0  profile  estimated
         """
-        table = estimates_table(self._fit, alpha).rename(columns={"p": "pvalue"})
-        return table[["estimate", "se", "lower", "upper", "pvalue", "method"]].assign(
-            status=self.status
-        )
+        simulation = read_simulation(method, alpha, nrep, rng, n_jobs)
+        return estimates_frame(self._fit, alpha, method, simulation)
 
     def summary(
         self,
@@ -193,6 +202,9 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         *,
         method: str | None = None,
         style: str | None = None,
+        nrep: int | None = None,
+        rng: Any = None,
+        n_jobs: int = 1,
     ) -> Report:
         """Summarise the deaths, the model and the estimates.
 
@@ -201,12 +213,14 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         yname, xname, title : optional
             Other names for the response, the parameters and the summary.
         alpha : float
-        method : {"auto", "wald", "profile"}, optional
+        method : {"auto", "wald", "profile", "calibrated"}, optional
             By default, confidence intervals are profile for risk parameters, Firth fits and
             estimates that are infinite or on the boundary; and Wald otherwise, or with a robust
-            covariance.
+            covariance. ``"calibrated"`` applies to every parameter but the intercept.
         style : {"sas", "glim"}, optional
             Give instead the figures that those programs print, which are all Wald.
+        nrep, rng, n_jobs
+            For ``method="calibrated"``, as in `conf_int`.
 
         Returns
         -------
@@ -236,8 +250,9 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         fit, names = self._fit, self._fit.info.names if xname is None else list(xname)
         if len(names) != len(fit.params):
             raise ValueError(f"xname needs {len(fit.params)} names, one for each parameter.")
+        simulation = read_simulation(method, alpha, nrep, rng, n_jobs)
         if style is None:
-            return summarise(fit, yname, names, title, alpha, method)
+            return summarise(fit, yname, names, title, alpha, method, simulation)
         check_choice(method, f"With style={style!r}, method", (None, "wald"))
         return (as_sas if style == "sas" else as_glim)(fit, yname, names, title, alpha)
 
@@ -358,7 +373,16 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         """Standard errors from `covjac`."""
         return np.sqrt(np.diag(self.covjac))
 
-    def conf_int(self, alpha: float = 0.05, cols: Any = None, method: str | None = None) -> Any:
+    def conf_int(
+        self,
+        alpha: float = 0.05,
+        cols: Any = None,
+        method: str | None = None,
+        *,
+        nrep: int | None = None,
+        rng: Any = None,
+        n_jobs: int = 1,
+    ) -> Any:
         """Give confidence intervals for the parameters.
 
         Parameters
@@ -367,20 +391,30 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
             0.05 for 95% intervals.
         cols : name, number or list, optional
             All parameters by default.
-        method : {"auto", "wald", "profile"}, optional
+        method : {"auto", "wald", "profile", "calibrated"}, optional
             ``"auto"`` gives the summary's: profile-likelihood intervals for risk functions, Firth
             fits and irregular estimates. An end that does not exist is infinite, or is the
             boundary of the parameter space. Left out, they are Wald, as in statsmodels.
+            ``"calibrated"`` widens each profile limit to the cutoff that studies simulated at that
+            limit call for. Use it with a modifier, or a multistage risk and few cases.
+        nrep : int, optional
+            The studies simulated at each calibrated limit; 999 by default.
+        rng : int or Generator, optional
+            A seed gives the same limits whatever `cols` and `n_jobs` are.
+        n_jobs : int
+            The number of processes; -1 for one on each core.
 
         Returns
         -------
         DataFrame or ndarray
-            Columns 0 and 1, as in statsmodels.
+            Columns 0 and 1, as in statsmodels. A frame of calibrated limits has their cutoffs in
+            ``attrs["cutoffs"]``.
 
         Raises
         ------
         UnavailableError
-            For a profile interval that had not been found before `remove_data`.
+            For a profile or calibrated interval that had not been found before `remove_data`, and
+            for calibrated limits of a Firth fit.
 
         Warns
         -----
@@ -405,7 +439,9 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         Intercept      0.638  1.257
         err[exposure]  0.187  0.724
         """
-        return intervals.conf_int(self._fit, alpha, cols, "auto" if is_tabulating() else method)
+        simulation = read_simulation(method, alpha, nrep, rng, n_jobs)
+        method = "auto" if is_tabulating() else method
+        return intervals.conf_int(self._fit, alpha, cols, method, simulation)
 
     def profile(self, param: Any, values: Any = None) -> pd.DataFrame:
         """Trace the likelihood of one parameter, maximised over the others.
