@@ -24,7 +24,9 @@ STUDY = Path("study.toml")
 PAGES = sorted(
     page.name
     for page in DOCS.glob("*.md")
-    if re.search(r"(?m)^(```toml|pmrlogit (init|run|claim|fit|demo|compare) .*)$", page.read_text("utf-8"))
+    if re.search(
+        r"(?m)^(```toml|pmrlogit (init|run|claim|fit|demo|compare) .*)$", page.read_text("utf-8")
+    )
 )
 
 

@@ -62,7 +62,9 @@ def plots() -> None:
     workers, rates = pmr.datasets.load_nickel(), pmr.datasets.load_england_wales_rates().extend()
     found = pmr.sensitivity("cause ~ exposure", workers, case="lung", control="other", rates=rates)
     plot("sensitivity", pmr.plots.forest(found))
-    found = pmr.exposure_response("cause ~ 1", workers, "exposure", model=pmr.CohortCox, case="lung")
+    found = pmr.exposure_response(
+        "cause ~ 1", workers, "exposure", model=pmr.CohortCox, case="lung"
+    )
     plot("shapes", pmr.plots.dose_response(found, shapes=["linear", "spline"]))
 
 

@@ -20,7 +20,9 @@ CAUSES = {
     "stroke": (150, 0.1, "436", "I64"),
     "other": (450, 0.075, "486", "J18.9"),
 }
-NOTE = "These files are simulated, for pmrlogit's tutorial. They describe no real people or rates.\n"
+NOTE = (
+    "These files are simulated, for pmrlogit's tutorial. They describe no real people or rates.\n"
+)
 
 
 def rate(cause: str, age: np.ndarray, year: np.ndarray, sex: np.ndarray) -> np.ndarray:
@@ -86,7 +88,9 @@ def simulate(rng: np.random.Generator) -> dict[str, pd.DataFrame]:
 
 def main() -> None:
     """Write the archive."""
-    with zipfile.ZipFile(Path(__file__).parents[1] / "practice.zip", "w", zipfile.ZIP_DEFLATED) as z:
+    with zipfile.ZipFile(
+        Path(__file__).parents[1] / "practice.zip", "w", zipfile.ZIP_DEFLATED
+    ) as z:
         z.writestr("README.txt", NOTE)
         for name, frame in simulate(np.random.default_rng(1)).items():
             write = frame.to_excel if name.endswith(".xlsx") else frame.to_csv
