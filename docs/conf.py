@@ -40,6 +40,7 @@ html_title = f"pmrlogit {version}"
 html_static_path = ["_static"]
 html_css_files = ["manual.css"]
 html_copy_source = False
+html_show_search_summary = False  # A browser cannot fetch the excerpts of a site on disk.
 html_domain_indices = False
 html_sidebars = {"index": [], "install": [], "tutorial": [], "own-files": []}
 html_theme_options = {
