@@ -19,7 +19,7 @@ ODDS_RATIO = 3
 
 def of_population(rng, strata=None, offset=True, additive=False):
     """Fit 200 cases and 600 controls with a continuous dose; `strata` numbers their strata."""
-    weights, truth = odds_and_truth("additive excess" if additive else "log-linear")
+    weights, truth = odds_and_truth("additive" if additive else "log-linear")
     deaths = sample_deaths(rng, population()[0], weights, 200, 600)
     if additive:
         model = Model.from_formula("y ~ 1", deaths, offset="ln_rr", risk=pmr.AdditiveExcess("dose"))

@@ -1,82 +1,116 @@
-"""Bias, coverage and failures of the default intervals, at the sizes of Robins & Blevins' tables.
+"""Bias, coverage and failures of the 95% intervals, down to 30 cases.
 
-    python -m benchmarks.calibration [STUDIES]
+    python -m benchmarks.calibration [SHARE [WORD ...]]
 
-Each simulated study samples its cases and controls from one made-up population. Every study
-counts towards coverage: a limit that was not found is a miss. Bias is that of the median, as some
-estimates are infinite. Multistage limits take a second each to find, so their coverage is judged by
-the likelihood-ratio test that they invert.
+SHARE multiplies the number of studies in every row, and the words pick the rows that have them all.
+Every study counts: a fit that raises, or a limit that is not found, is a miss. Bias is that of the
+median, as some estimates are infinite. A calibrated interval holds the default one, so it is found
+only where that misses.
 """
 
 import sys
 
 import numpy as np
-from scipy.stats import chi2
 
 import pmrlogit as pmr
 from benchmarks.common import coverage, print_header, print_row, replicate, sample_deaths
 from benchmarks.population import population
 
-Model = pmr.ProportionateMortalityLogit
-SIZES = [(30, 60), (43, 215), (142, 710)]
 TRUTH = {
     "log-linear": {"dose": 0.04},
-    "additive excess": {"err[dose]": 0.1},
+    "additive": {"err[dose]": 0.1},
     "multistage": {"stages": 5.0, "potency": 3.0},
-    "matched": {"dose": 0.04},
+    "modifier": {"err[dose]": 0.1, "err_mod[decades]": -0.5},
 }
+SMALL, MIDDLE, LARGE = (30, 60), (43, 215), (142, 710)  # Those of Robins & Blevins' tables.
+ROWS = [  # The design, the risk, the cases and the others, and the number of studies.
+    *(
+        ("unmatched", risk, size, studies)
+        for risk, studies in zip(TRUTH, (4000, 4000, 2000, 1000), strict=True)
+        for size in (SMALL, MIDDLE, LARGE)
+    ),
+    *(
+        (design, risk, size, 4000)
+        for design, size in (("matched", SMALL), ("Poisson", (30, 270)), ("Cox", (30, 270)))
+        for risk in ("log-linear", "additive")
+    ),
+]
 
 
-def study(rng, kind, cases, controls):
+def cohort(rng, risk, cases, others):
+    """Follow some of the population at constant rates, until so many have died of the cause."""
+    people, _, odds = population()
+    workers = people.iloc[rng.choice(len(people), cases + others)].reset_index(drop=True)
+    relative = odds[risk].to_numpy() / np.exp(people["ln_rr"].to_numpy())
+    deaths = rng.exponential(100 / relative[workers["id"]])
+    end = np.sort(deaths)[cases - 1]
+    return workers.drop(columns="id").assign(time=np.minimum(deaths, end), y=1 * (deaths <= end))
+
+
+def fit(rng, design, risk, size):
     people, history, odds = population()
-    deaths = sample_deaths(rng, people, odds[kind].to_numpy(), cases, controls)
-    formula, options, fixed = {
-        "log-linear": ("y ~ dose", {"offset": "ln_rr"}, None),
-        "additive excess": ("y ~ 1", {"offset": "ln_rr", "risk": pmr.AdditiveExcess("dose")}, None),
-        "multistage": (
-            "y ~ 1",
-            {"offset": "off", "risk": pmr.Multistage(history)},
-            {"affected_stage": 2},
-        ),
-        "matched": ("y ~ dose", {"strata": {"age": 5, "year": 5}}, None),
-    }[kind]
-    result, names = (
-        Model.from_formula(formula, deaths, **options).fit(fixed=fixed),
-        list(TRUTH[kind]),
-    )
-    truths, wald = list(TRUTH[kind].values()), result.conf_int(cols=names).to_numpy()
-    if kind == "multistage":  # A truth is inside its profile interval if the test accepts it.
-        at_truth = [
-            result.model.fit(fixed=fixed | {n: truth}).llf for n, truth in TRUTH[kind].items()
-        ]
-        inside = 2 * (result.llf - np.array(at_truth)) <= chi2.ppf(0.95, 1)
-        profile = np.where(inside, truths, np.inf)[:, None].repeat(2, axis=1)
+    formula = "y ~ dose" if risk == "log-linear" else "y ~ 1"
+    options = {
+        "log-linear": {},
+        "additive": {"risk": pmr.AdditiveExcess("dose")},
+        "multistage": {"risk": pmr.Multistage(history)},
+        "modifier": {"risk": pmr.AdditiveExcess("dose", modifiers="decades")},
+    }[risk]
+    if design == "Poisson":
+        model, options = pmr.CohortPoisson, options | {"person_years": "time"}
+    elif design == "Cox":
+        model, options = pmr.CohortCox, options | {"entry": None, "age": "time"}
+    elif design == "matched":
+        model, options = (
+            pmr.ProportionateMortalityLogit,
+            options | {"strata": {"age": 5, "year": 5}},
+        )
     else:
-        profile = result.conf_int(cols=names, method="profile")
-    return np.column_stack([result.params[names], wald, profile, [result.converged] * len(names)])
+        offset = "off" if risk == "multistage" else "ln_rr"
+        model, options = pmr.ProportionateMortalityLogit, options | {"offset": offset}
+    if design in ("Poisson", "Cox"):
+        data = cohort(rng, risk, *size)
+    else:
+        data = sample_deaths(rng, people, odds[risk].to_numpy(), *size)
+    fixed = {"affected_stage": 2} if risk == "multistage" else None
+    return model.from_formula(formula, data, **options).fit(fixed=fixed)
+
+
+def study(rng, design, risk, size):
+    """Give each parameter's estimate, its Wald, default and calibrated limits, and regularity."""
+    found = np.full((len(TRUTH[risk]), 8), np.nan)
+    try:
+        result = fit(rng, design, risk, size)
+        for row, (name, truth) in zip(found, TRUTH[risk].items(), strict=True):
+            wald, default = (result.conf_int(cols=name, method=m).iloc[0] for m in ("wald", "auto"))
+            row[:] = result.params[name], *wald, *default, *default, result.converged
+            if len(found) > 1 and not default[0] <= truth <= default[1]:
+                row[5:7] = np.nan
+                row[5:7] = result.conf_int(cols=name, method="calibrated", rng=rng).iloc[0]
+    except Exception as error:
+        print(f"A study of {design}, {risk}, {size} raised {error!r}", file=sys.stderr)
+    return found
+
+
+def main(share, words):
+    print_header(
+        "design", "risk", "parameter", "cases:others", "studies", "median bias", "Wald", "default",
+        "calibrated", "irregular", "failed",
+    )  # fmt: skip
+    for design, risk, size, studies in ROWS:
+        label = "{}:{}".format(*size)
+        if not set(words) <= {design, risk, label}:
+            continue
+        found = np.array(replicate(study, studies := round(share * studies), design, risk, size))
+        for (name, truth), own in zip(TRUTH[risk].items(), found.swapaxes(0, 1), strict=True):
+            covers = [f"{coverage(*own[:, at : at + 2].T, truth):.1f}" for at in (1, 3, 5)]
+            print_row(
+                design, risk, f"`{name}` = {truth:g}", label, f"{studies:,}",
+                f"{np.nanmedian(own[:, 0]) / truth - 1:+.0%}", *covers[:2],
+                covers[2] if len(TRUTH[risk]) > 1 else "", (own[:, 7] == 0).sum(),
+                np.isnan(own[:, 3:7]).any(axis=1).sum(),
+            )  # fmt: skip
 
 
 if __name__ == "__main__":
-    times = int(sys.argv[1]) if sys.argv[1:] else 2000
-    print(f"{times:,} studies a row; the default interval is in bold.")
-    print_header(
-        "model", "parameter", "cases:controls", "median bias", "Wald covers", "profile covers",
-        "no ordinary maximum", "limit not found",
-    )  # fmt: skip
-    notes = []
-    for kind, truths in TRUTH.items():
-        for size in SIZES:
-            found = np.array(replicate(study, times, kind, *size))
-            for at, (name, truth) in enumerate(truths.items()):
-                estimate, *limits, converged = found[:, at].T
-                covers = [f"{coverage(*pair, truth):.1f}%" for pair in (limits[:2], limits[2:])]
-                covers[name != "dose"] = f"**{covers[name != 'dose']}**"
-                if (ordinary := converged == 1).mean() < 0.98:
-                    rest = coverage(limits[2][ordinary], limits[3][ordinary], truth)
-                    notes.append(f"{kind}, {name}, {size}: ordinary fits alone cover {rest:.1f}%.")
-                print_row(
-                    kind, f"`{name}` = {truth:g}", "{}:{}".format(*size),
-                    f"{np.median(estimate) / truth - 1:+.1%}", *covers, int((converged == 0).sum()),
-                    "" if kind == "multistage" else int(np.isnan(limits[2:]).any(axis=0).sum()),
-                )  # fmt: skip
-    print("", *notes, sep="\n")
+    main(float(sys.argv[1]) if sys.argv[1:] else 1.0, sys.argv[2:])

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 from joblib import Parallel, delayed
+from tqdm import tqdm
 
 R_TIMER = """
 suppressMessages(library({package}))
@@ -91,11 +92,12 @@ def replicate(study, times, *arguments):
     def some(first):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # The studies count their own failures.
-            seeds = range(first, min(first + 50, times))
+            seeds = range(first, min(first + step, times))
             return [study(np.random.default_rng([2026, seed]), *arguments) for seed in seeds]
 
-    parts = Parallel(n_jobs=-1)(delayed(some)(first) for first in range(0, times, 50))
-    return [found for part in parts for found in part]
+    firsts = range(0, times, step := min(50, max(1, times // 100)))
+    parts = Parallel(n_jobs=-1, return_as="generator")(map(delayed(some), firsts))
+    return [one for part in tqdm(parts, total=len(firsts), leave=False, delay=2) for one in part]
 
 
 def sample_deaths(rng, pool, weights, cases, controls):

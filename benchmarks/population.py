@@ -24,12 +24,15 @@ def population(size=20_000):
     people["off"] = -np.log(RATES.lookup(people)["other"])
     staged = level * (betainc(2, 3, stop / people["age"]) - betainc(2, 3, start / people["age"]))
     periods = pd.DataFrame({"id": people["id"], "start": start, "stop": stop, "intensity": level})
+    people["decades"] = (start - 30) / 10  # Of age at first exposure.
+    modified = 0.1 * people["dose"] * np.exp(-0.5 * people["decades"])
     odds = {
         "log-linear": np.exp(people["ln_rr"] + 0.04 * people["dose"]),
-        "additive excess": np.exp(people["ln_rr"]) * (1 + 0.1 * people["dose"]),
+        "additive": np.exp(people["ln_rr"]) * (1 + 0.1 * people["dose"]),
+        "modifier": np.exp(people["ln_rr"]) * (1 + modified),
         "multistage": np.exp(people["off"]) * people["age"] ** 4 * (1 + 3 * staged),
     }
-    return people, pmr.ExposureHistory(periods), odds | {"matched": odds["log-linear"]}
+    return people, pmr.ExposureHistory(periods), odds
 
 
 @cache

@@ -18,6 +18,11 @@ from ..exceptions import ConvergenceWarning, UnavailableError
 from .fit import Fit
 from .null_model import having, warn_if_invalid
 
+ADVICE = (
+    "In a model like this, profile intervals miss the truth more often than stated. For figures "
+    "that you will report, use summary(method='calibrated', rng=1), which finds their cutoffs by "
+    "simulation."
+)
 _ROUNDS = 3
 _SETTLED = 0.3  # A change in the cutoff that is about its own Monte Carlo error.
 _MANY_CASES = 140  # From here the stages and potency of a multistage fit need no calibration.
@@ -159,13 +164,8 @@ def check_calibrable(fit: Fit) -> None:
         )
 
 
-def advice(fit: Fit) -> list[str]:
-    """Recommend calibration for the models whose profile intervals cover too seldom."""
+def needs_calibration(fit: Fit) -> bool:
+    """Tell the models whose profile intervals cover too seldom."""
     shaped = (having(fit, *SHAPES) & fit.free).any()
     staged = (having(fit, Role.BACKGROUND) & fit.free).any() and fit.info.n_cases < _MANY_CASES
-    text = (
-        "In a model like this, profile intervals miss the truth more often than stated. For "
-        "figures that you will report, use summary(method='calibrated', rng=1), which finds their "
-        "cutoffs by simulation."
-    )
-    return [text] * bool((shaped or staged) and fit.cov_type == "nonrobust" and fit.stationary)
+    return bool((shaped or staged) and fit.cov_type == "nonrobust" and fit.stationary)

@@ -175,7 +175,8 @@ def _quantile(rough: Array, exact: Callable[[int], float], rank: int) -> Cutoff:
         cutoff = float(np.partition(statistics, -rank)[-rank])
         gaps = np.where(waiting, np.abs(statistics - cutoff), np.inf)
         doubt = 1.5 * np.quantile(errors, 0.9) if len(errors) >= _LEAST_FITS else np.inf
-        if not waiting.any() or gaps.min() > doubt:
+        # Where the lattice is a poor guide, no study is safely on either side.
+        if not waiting.any() or doubt < min(gaps.min(), 0.75 * cutoff):
             return Cutoff(cutoff, failed)
         waiting[study := int(gaps.argmin())] = False
         if np.isnan(found := exact(study)):  # To count it as large can only widen the interval.

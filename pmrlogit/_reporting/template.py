@@ -59,9 +59,12 @@ file = ""                      # FILL IN: NIOSH's .rda, a CDC WONDER export, or 
 
 # To work out doses from job records, remove the # from these lines.
 # [jobs]
-# file = "jobs.csv"            # id, start, stop, and job or intensity
+# file = "jobs.csv"            # a row a job, with the id, two dates, and job or intensity
+# start = "start"              # its column of first days worked
+# stop = "stop"                # and of last days
 # matrix = "matrix.csv"        # job, intensity, and optionally year
 # lag = 10                     # ignore the exposure in so many years before death
+# overlap = "mean"             # for two jobs held at once; or "add" or "max"
 
 [model]{causes}
 case = ""                      # FILL IN: the cause under study, as the rates name it
@@ -181,6 +184,7 @@ def _causes(frame: pd.DataFrame, found: dict[str, Any]) -> list[str]:
         "# NIOSH's rates bring their own groups of codes. For other rates, name yours or a file of "
         "them:",
         '# groups = { lung = "162", heart = "410-414" }',
+        '# other = "other"              # the rates\' name for all the remaining codes, if any',
     ]
 
 

@@ -11,6 +11,7 @@ _REMEDIES = {
     r"rates\.extend\(\)": "extend = true under [rates]",
     r"rates\.select\(\)": "select under [rates]",
     r"rates\.combine\(\)|(?<= )combine\(\)": "combine under [rates]",
+    r"\boverlap='(\w+)'": r'overlap = "\1"',
     r"\bdayfirst=True": "dayfirst = true",
     r"\bdayfirst=False": "dayfirst = false",
     r"\bbirth=": "born=",

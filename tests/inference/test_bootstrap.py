@@ -4,11 +4,12 @@ import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
+from scipy import stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import pmrlogit as pmr
 
-from ..helpers import Model, nickel, simulated, table
+from ..helpers import Model, nickel, nickel_by_year, simulated, table
 
 
 def test_a_seed_gives_the_same_draws_whatever_n_jobs_is(capsys):
@@ -64,8 +65,27 @@ def test_studies_fitted_side_by_side_get_the_solvers_estimates(monkeypatch):
     assert_allclose(together, result.bootstrap(40, 0, progress=False).params, rtol=1e-11)
 
 
-def test_a_dask_cluster_gives_the_same_draws():
+def simulations(n_jobs):
+    """Give the figures of all that is simulated, in small numbers."""
     result = nickel("cause ~ 1", risk=pmr.AdditiveExcess("exposure")).fit()
+    men, history = nickel_by_year()
+    options = {"case": "lung", "control": "other", "n_jobs": n_jobs}
+    scan = pmr.scan_lags("cause ~ dose", men.dropna(subset="cause"), history, [0, 20], **options)
+    smoking = {"exposed": stats.beta(7, 3), "unexposed": 0.5, "case_rr": 10}
+    bias = result.bias_analysis({"exposure": 5}, **smoking, nrep=200, rng=3)
+    seeded = {"rng": 3, "n_jobs": n_jobs}
+    return {
+        "bootstrap": result.bootstrap(8, **seeded, progress=False).params.to_numpy(),
+        "lags": [*scan.table["llf"], scan.test(20, **seeded)],
+        "power": result.model.power(
+            {"err[exposure]": 0.05}, test="err[exposure]", nrep=20, **seeded
+        ).estimate,
+        "bias": [bias.estimate, bias.lower, bias.upper],
+        "limits": result.conf_int(0.2, 1, "calibrated", nrep=24, **seeded).to_numpy(),
+    }
+
+
+def test_one_core_two_and_a_dask_cluster_give_the_same_figures():
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with (
         LocalCluster(
@@ -74,7 +94,8 @@ def test_a_dask_cluster_gives_the_same_draws():
         Client(cluster),
         joblib.parallel_config(backend="dask"),
     ):
-        remote = result.bootstrap(8, rng=3, n_jobs=-1, progress=False)
+        remote = simulations(-1)
         assert cluster.scheduler.n_tasks > 0
-    local = result.bootstrap(8, rng=3, progress=False)
-    pd.testing.assert_frame_equal(remote.params, local.params, check_exact=True)
+    local = simulations(1)
+    np.testing.assert_equal(remote, local)
+    np.testing.assert_equal(simulations(2), local)

@@ -361,3 +361,9 @@ def test_the_study_is_not_changed_through_what_it_gives(folder):
     deaths["cumulative"] = 0.0
     first.remove_data()
     assert found.fit().params.equals(params) and found.deaths["cumulative"].any()
+
+
+def test_a_control_cause_that_no_codes_make_is_not_passed_over(study):
+    groups = {"lung": "162", "heart": "410-414"}
+    with pytest.warns(UserWarning, match="No group of ICD codes makes 'stroke', so no death"):
+        study(deaths={"groups": groups, "other": "other"})

@@ -1,3 +1,4 @@
+import mpmath
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +7,8 @@ from scipy.integrate import quad
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, SpecificationWarning
 
 import pmrlogit as pmr
+from pmrlogit._history.periods import ExposurePeriods
+from pmrlogit._risk.terms.stage_doses import StageDoses
 
 from ..helpers import (
     RATES,
@@ -249,3 +252,39 @@ def test_uranium_miners_against_r(name, kind, fixed):
     for term, estimate in expected["params"].items():
         found = result.params[term], result.bse[term]
         assert_allclose(found, [estimate, expected["bse"][term]], rtol=rtol, err_msg=term)
+
+
+@pytest.mark.parametrize(("a", "b"), [(2, 3), (4.2, 2.1), (0.001, 5), (5, 0.001), (19, 1), (30, 2)])
+def test_multistage_doses_keep_their_digits_however_small(a, b):
+    rng = np.random.default_rng(0)
+    ages, row = rng.uniform(30, 90, 41), np.repeat(np.arange(40), 2)
+    start = rng.random(80) * ages[row] * (np.arange(80) > 2)
+    stop = np.minimum(start + rng.exponential(10, 80) * rng.choice([1, 0.01], 80), ages[row])
+    level = rng.exponential(1, 80)
+    with mpmath.workdps(50):
+        ends = zip(start / ages[row], stop / ages[row], strict=True)
+        areas = [float(mpmath.betainc(a, b, *pair, regularized=True)) for pair in ends]
+    found = StageDoses(ExposurePeriods(row, start, stop, level), ages)(a, b)
+    assert_allclose(found, np.bincount(row, level * areas, 41), rtol=1e-9)
+
+
+@pytest.mark.parametrize("modifier", [None, "w"])
+def test_a_study_that_is_summed_in_blocks_equals_its_table_of_counts(modifier):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.integers(4, size=(40_000, 3)), columns=["x", "z", "w"])
+    odds = 0.2 * np.exp(0.3 * data["x"]) * (1 + 0.5 * data["z"] * np.exp(-0.2 * data["w"]))
+    data["y"] = 1 * (rng.random(len(data)) < odds / (1 + odds))
+    risk = pmr.AdditiveExcess("z", modifiers=modifier)
+    table = data.value_counts().reset_index()
+    rows, counts = (
+        Model.from_formula("y ~ x", d, risk=risk, freq_weights=d.get("count"))
+        for d in (data, table)
+    )
+    expected = counts.fit()
+    found = (
+        rows.fit() if modifier is None else rows.fit(fixed={"err_mod[w]": expected.params.iloc[-1]})
+    )
+    assert_allclose(found.params, expected.params, rtol=1e-7)
+    assert_allclose(found.llf, expected.llf, rtol=1e-12)
+    if modifier is None:
+        assert_allclose(found.bse, expected.bse, rtol=1e-7)

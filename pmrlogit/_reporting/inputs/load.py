@@ -25,7 +25,7 @@ from .deaths import Deaths
 from .files import read_records
 from .jobs import Jobs, measure
 from .model import Model, read_model
-from .rates import choose_causes, find_causes, load_rates, read_groups
+from .rates import check_grouped, choose_causes, find_causes, load_rates, read_groups
 from .settings import Settings
 
 START_AGE = "<start_age>"  # A name that no file's own column will have.
@@ -96,6 +96,9 @@ def load(path: Any) -> Inputs:
             deaths.check_groups(rates)
         dates = jobs.dates(deaths) if jobs else {}
     causes = choose_causes(settings, rates, deaths.causes if deaths else None)
+    if rates is not None and isinstance(groups, dict) and settings.mentions("deaths", "icd"):
+        rest = settings["deaths"].get("other", settings["rates"].get("other"))
+        settings.tried("deaths", "groups", partial(check_grouped, rates, groups, rest, causes))
     if rates is not None and (other := settings["attribution"].get("other")):
         find_causes(settings, "attribution", "other", other, rates.causes, "The rates have")
     model, bias = read_model(settings, deaths), read_bias(settings)

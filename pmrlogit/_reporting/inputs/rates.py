@@ -14,7 +14,7 @@ from ..._io.source import identify
 from ..._rates.labels import in_full
 from ..._rates.table import RateTable
 from ..._util.inputs import as_list
-from ..._util.messages import show, suggest
+from ..._util.messages import listing, show, suggest, warn
 from ..steps import Steps
 from .files import find_column, find_level
 from .keys import OF_READ_RATES, READING
@@ -134,3 +134,21 @@ def choose_causes(
         else:
             found["control"] = settings.tried("model", "control", partial(rates.others, case))
     return found | {"rest": rest}
+
+
+def check_grouped(rates: RateTable, groups: Any, other: Any, chosen: dict[str, Any]) -> None:
+    """Warn of a cause whose rates are in the model, though no ICD code could be counted as it."""
+
+    def simple(names: Any) -> set[Any]:
+        known = filter(None, (find_level(name, rates.causes) for name in names))
+        return {part for cause in known for part in rates._grid.elements([cause])}
+
+    rest = simple([] if other is None else [other])
+    for role in ("case", "control"):
+        wanted = simple(chosen.get(role) or [])
+        if (lacking := wanted - simple(groups) - rest) and not wanted & rest:
+            warn(
+                f"No group of ICD codes makes {listing(sorted(lacking, key=str), 5)}, so no death "
+                f"counts as a {role} from it, though its rates are in the model. That biases the "
+                "estimate. Add it to groups, or take it out of [model]."
+            )

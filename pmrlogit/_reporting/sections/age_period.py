@@ -21,8 +21,8 @@ _HEALTHY = {
 }
 _WAYS = {
     "ln_rr_fixed": "the reference rates as an offset",
-    "ln_rr_free": "them as a covariate",
-    "age": "age in their place",
+    "ln_rr_free": "the reference rates as a covariate",
+    "age": "age in place of the rates",
     "age_squared": "age and its square",
     "matched_5": "matching on five-year groups of age and period",
     "matched_10": "matching on ten-year groups",
@@ -123,5 +123,5 @@ def sensitivity(study: Analyses, section: Section) -> None:
                 else f", and each confidence interval excludes {null}."
             )
         )
-    ways = [way for name, way in _WAYS.items() if name in found.fits]
-    section.methods += [f"The model was also fitted with {joined(ways, 'and with')}."] * bool(ways)
+    ways = [f"with {way}" for name, way in _WAYS.items() if name in found.fits]
+    section.methods += [f"The model was also fitted {joined(ways)}."] * bool(ways)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from ..._inference.calibration import needs_calibration
+from ..._likelihood.diagnosis import FIXED
 from ..._util.messages import count
 from ...plots._labels import heading, parameter
 from ..analyses import Analyses
@@ -41,7 +43,7 @@ def model(study: Analyses, section: Section) -> None:
         + " The intercept absorbs sampling and healthy worker effects: it is no relative risk."
         * ("Intercept" in result.params)
         + " The stage affected has no meaning without an effect, and the P value allows for that; "
-        "the confidence limits do not." * (result.status.get("affected_stage", "fixed") != "fixed")
+        "the confidence limits do not." * (result.status.get("affected_stage", FIXED) != FIXED)
     ]
     section.add(Table("model", "The fitted model", frame, columns, [limits()], notes))
     _cautions(study, section)
@@ -80,6 +82,12 @@ def model(study: Analyses, section: Section) -> None:
 
 def _cautions(study: Analyses, section: Section) -> None:
     model, rates = study.model, study.inputs.rates
+    if needs_calibration(study.result._fit):
+        section.cautions.append(
+            "In a multistage model like this one, profile confidence intervals miss the truth "
+            "somewhat more often than stated. The manual's page on fitting the model shows how "
+            "to calibrate them by simulation."
+        )
     if rates is None and "age" not in (study.dose, *model.adjusted, *model.strata):
         section.cautions.append(
             "Nothing allows for age: the study has no reference rates, and neither adjusts for age "
