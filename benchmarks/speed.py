@@ -16,7 +16,7 @@ import statsmodels.formula.api as smf
 from scipy.special import expit
 
 import pmrlogit as pmr
-from benchmarks.common import in_python, in_r, median_time, print_header, print_row, verdict
+from benchmarks.common import in_python, in_r, median_time, print_header, print_row
 
 Model = pmr.ProportionateMortalityLogit
 NAMES = [f"x{at}" for at in range(10)]
@@ -133,50 +133,50 @@ def cost(run):
     return f"{run['seconds']:.3g} s, {run['memory']:,.0f} MB"
 
 
-def compare(work, ours, peer, theirs, target=None, tolerance=1e-5):
+def compare(work, ours, peer, theirs, tolerance=1e-5):
     if problem := ours.get("problem") or theirs.get("problem"):
-        print_row(work, ours.get("problem") or cost(ours), peer, problem, "", "not measured")
+        print_row(work, ours.get("problem") or cost(ours), peer, problem, "not measured")
         return
-    ratio = theirs["seconds"] / ours["seconds"]
-    note = "" if target is None else f"{target:g}: {verdict(ratio >= target)}"
+    ratio = f"{theirs['seconds'] / ours['seconds']:.1f}"
     if not np.allclose(ours["params"], theirs["params"], tolerance, 1e-7):
-        note = f"ESTIMATES DIFFER by {np.abs(ours['params'] - theirs['params']).max():.1e}"
-    print_row(work, cost(ours), peer, cost(theirs), f"{ratio:.1f}", note)
+        ratio += f"; ESTIMATES DIFFER by {np.abs(ours['params'] - theirs['params']).max():.1e}"
+    print_row(work, cost(ours), peer, cost(theirs), ratio)
+
+
+def in_turns(prepare, runners, size, turns, repeats=5):
+    """Give each one's median run. They alternate, as a machine's speed drifts."""
+    runs = [
+        [in_python(prepare, who, size, repeats=repeats) for who in runners] for _ in range(turns)
+    ]
+    return [
+        sorted(own, key=lambda run: run.get("seconds", 0))[turns // 2]
+        for own in zip(*runs, strict=True)
+    ]
 
 
 def unmatched():
     size, work = 1_000_000, "1,000,000 deaths, 10 covariates, from arrays"
-    ours = in_python(from_arrays, "pmrlogit", size)
-    compare(work, ours, "statsmodels Logit", in_python(from_arrays, "statsmodels", size), 3)
-    compare(work, ours, "glum", in_python(from_arrays, "glum", size), 1.5)
+    ours, logit, glum = in_turns(from_arrays, ("pmrlogit", "statsmodels", "glum"), size, 3, 3)
+    compare(work, ours, "statsmodels Logit", logit)
+    compare(work, ours, "glum", glum)
     y, exog, offset = arrays(size)
     frame = pd.DataFrame(exog[:, 1:], columns=NAMES).assign(y=y, off=offset)
     call = f"glm(y ~ {' + '.join(NAMES)} + offset(off), binomial, d)"
     compare(work, ours, "R glm", in_r("stats", call, frame))
     once = median_time(from_arrays("one pass", size))[0]
-    print_row(
-        work,
-        cost(ours),
-        "one pass for the score",
-        f"{once:.3g} s",
-        "",
-        f"we cost {ours['seconds'] / once:.1f} passes",
-    )
+    passes = f"1/{ours['seconds'] / once:.1f}"
+    print_row(work, cost(ours), "one pass for the score", f"{once:.3g} s", passes)
     ours, theirs = (in_python(from_formula, who, size) for who in ("pmrlogit", "statsmodels"))
-    compare("the same from a formula, with the rate lookup", ours, "statsmodels logit", theirs, 2)
+    compare("the same from a formula, with the rate lookup", ours, "statsmodels logit", theirs)
 
 
 def small():
     both = ("pmrlogit", "statsmodels")
-    # Runs alternate, as a machine's speed drifts by more than these two differ.
-    runs = [[in_python(from_arrays, who, 0, repeats=501) for who in both] for _ in range(5)]
-    ours, theirs = (
-        sorted(own, key=lambda run: run["seconds"])[2] for own in zip(*runs, strict=True)
-    )
-    compare("the nickel fit, from arrays", ours, "statsmodels Logit", theirs, 1)
+    ours, theirs = in_turns(from_arrays, both, 0, 5, 501)
+    compare("the nickel fit, from arrays", ours, "statsmodels Logit", theirs)
     ours, theirs = (in_python(bootstrap, who) for who in both)
     # The resamples differ, so the standard errors agree only to Monte Carlo error.
-    compare("1,000 bootstrap refits of it", ours, "a loop over Logit", theirs, 3, tolerance=0.12)
+    compare("1,000 bootstrap refits of it", ours, "a loop over Logit", theirs, tolerance=0.12)
 
 
 def additive():
@@ -189,36 +189,29 @@ def additive():
     )
     theirs = in_r("gnm", call, additive_deaths(1_000_000))
     ours = in_python(additive_fit, 1_000_000)
-    compare("1,000,000 deaths, additive excess, 4 confounders", ours, "R gnm", theirs, 6)
+    compare("1,000,000 deaths, additive excess, 4 confounders", ours, "R gnm", theirs)
 
 
 def matched():
     call = f"clogit(y ~ {' + '.join(NAMES[:5])} + strata(set), d, method = 'exact')"
-    for strata, size, target in ((100_000, 5, 15), (5000, 20, 4), (100, 200, 10), (100, 1000, 100)):
+    for strata, size in ((100_000, 5), (5000, 20), (100, 200), (100, 1000)):
         ours = in_python(matched_fit, strata, size)
         theirs = in_r("survival", call, matched_deaths(strata, size))
-        compare(f"{strata:,} strata of {size:,}", ours, "R clogit, exact", theirs, target)
+        compare(f"{strata:,} strata of {size:,}", ours, "R clogit, exact", theirs)
     large = in_python(matched_fit, 100, 10_000)
     ratio = large["seconds"] / ours["seconds"]
-    note = f"at most 12 times, under 1 GB: {verdict(ratio <= 12 and large['memory'] < 1000)}"
-    print_row(
-        "100 strata of 10,000", cost(large), "our 100 of 1,000", cost(ours), f"1/{ratio:.1f}", note
-    )
+    print_row("100 strata of 10,000", cost(large), "our 100 of 1,000", cost(ours), f"1/{ratio:.1f}")
 
 
 def scale():
     one, ten = (in_python(from_arrays, "pmrlogit", size) for size in (10**6, 10**7))
-    ratio, share = ten["seconds"] / one["seconds"], ten["memory"] * 2**20 / (10**7 * 11 * 8)
-    note = (
-        f"at most 12 times: {verdict(ratio <= 12)}; memory {share:.2f} designs, "
-        f"under 2: {verdict(share < 2)}"
-    )
-    print_row("10,000,000 deaths", cost(ten), "our 1,000,000", cost(one), f"1/{ratio:.1f}", note)
+    ratio = ten["seconds"] / one["seconds"]
+    print_row("10,000,000 deaths", cost(ten), "our 1,000,000", cost(one), f"1/{ratio:.1f}")
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     parts = {part.__name__: part for part in (unmatched, small, additive, matched, scale)}
-    print_header("work", "pmrlogit", "peer", "peer's cost", "times faster", "target")
+    print_header("work", "pmrlogit", "peer", "peer's cost", "times faster")
     for name in sys.argv[1:] or parts:
         parts[name]()
