@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-import sys
+from functools import partial
+from importlib import import_module
+from importlib.machinery import ModuleSpec
 from types import ModuleType
+from typing import Any
 
 # Each former module, with the one that has its names now.
 _MOVED = {
@@ -38,12 +41,36 @@ _RENAMED |= dict.fromkeys(
 _SPLIT = {"_files.rates": "_io.icd_map", "_io.rates": "_io.icd_map"}
 
 
-def keep_former_names() -> None:
-    """Make those paths importable, with an empty module for each one that is gone."""
-    for former, present in (*_MOVED.items(), *_SPLIT.items()):
-        for name in (f"pmrlogit.{former.partition('.')[0]}", f"pmrlogit.{former}"):
-            module = sys.modules.setdefault(name, ModuleType(name))
-        names = vars(sys.modules[f"pmrlogit.{present}"])
-        found = {name: value for name, value in names.items() if callable(value)}
-        found |= {old: names[new] for old, new in _RENAMED.items() if new in names}
-        vars(module).update(found | vars(module))
+def _former_name(former: str, name: str) -> Any:
+    """Find a class or a function where it is now."""
+    homes = [moved[former] for moved in (_MOVED, _SPLIT) if former in moved]
+    for present in () if name.startswith("__") else homes:
+        names = vars(import_module(f"pmrlogit.{present}"))
+        if callable(found := names.get(_RENAMED.get(name, name), names.get(name))):
+            return found
+    raise AttributeError(f"module 'pmrlogit.{former}' has no attribute {name!r}")
+
+
+def keep_former_names(module: ModuleType) -> None:
+    """Have a module that has just been imported answer to the names that have left it."""
+    former = module.__name__.removeprefix("pmrlogit.")
+    if former in _MOVED or former in _SPLIT:
+        vars(module)["__getattr__"] = partial(_former_name, former)
+
+
+class FormerModules:
+    """The last of Python's finders, which gives an empty module for each one that is gone."""
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        package, _, former = name.partition(".")
+        folder = any(moved.startswith(f"{former}.") for moved in _MOVED)
+        if package != "pmrlogit" or not (folder or former in _MOVED):
+            return None
+        loader: Any = self
+        return ModuleSpec(name, loader, is_package=folder)
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        """Leave that to Python."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        """Run nothing."""

@@ -211,6 +211,20 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
 }
 
 
+def _registered(tag: str) -> Any:
+    """Give a tag's class. It registers when imported, which a new process has yet to do."""
+    package = importlib.import_module("pmrlogit")
+    for name in package.__all__:
+        if tag in _CLASSES:
+            break
+        getattr(package, name)
+    if tag not in _CLASSES:
+        raise ValueError(f"This holds a {tag}, which a later pmrlogit added. Upgrade pmrlogit.")
+    if (home := _CLASSES[tag].__module__) in sys.modules:
+        importlib.import_module(home)  # This waits if another thread is still running it.
+    return _CLASSES[tag]
+
+
 def decode(value: Any) -> Any:
     """Rebuild what `encode` gave."""
     if type(value) is list:
@@ -218,11 +232,9 @@ def decode(value: Any) -> Any:
     if type(value) is not tuple:
         return value
     tag, parts = value
-    if tag not in _BUILDERS and tag not in _CLASSES:
-        raise ValueError(f"This holds a {tag}, which a later pmrlogit added. Upgrade pmrlogit.")
     if type(parts) is list:
-        return (_BUILDERS.get(tag) or _CLASSES[tag]._from_saved)(*decode(parts))
-    kind, fields = _CLASSES[tag], {name: decode(part) for name, part in parts.items()}
+        return (_BUILDERS.get(tag) or _registered(tag)._from_saved)(*decode(parts))
+    kind, fields = _registered(tag), {name: decode(part) for name, part in parts.items()}
     if kind is Lost and fields["pickled"] is not None:
         return _unpickle(fields["pickled"], fields["python"])
     if dataclasses.is_dataclass(kind):

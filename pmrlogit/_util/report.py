@@ -16,6 +16,8 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
+from .text import one_line as one_line
+
 _WIDTH = 88
 _NUMERIC = re.compile(r"[-+]?(?:[0-9.,]+(?:e[-+]?[0-9]+)?|inf)")
 _LATEX = str.maketrans(
@@ -53,11 +55,6 @@ def group_label(level: Any) -> str:
 def _indent(text: str, step: str) -> str:
     """Write the spaces that set a label in, a `step` for each two, for a format that drops them."""
     return step * ((len(text) - len(text.lstrip(" "))) // 2) + text.lstrip(" ")
-
-
-def one_line(text: Any) -> str:
-    """Write line breaks and terminal controls as escapes."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
 
 
 def spreadsheet_text(text: str) -> str:
