@@ -11,11 +11,21 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._util.messages import listing
-from .layout import HEADER_ROWS, FilledCells, find_header, leave_footer, name_columns
-from .regular import Body, read_regular
+from .layout import (
+    HEADER_ROWS,
+    FilledCells,
+    find_header,
+    leave_footer,
+    name_columns,
+    note_empty_rows,
+)
+from .lines import plain_stretch
+from .packed import PackedText, factorize
+from .regular import Body, read_columns, read_regular
 from .source import Reading
 
 _MARKS = {
@@ -23,6 +33,8 @@ _MARKS = {
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
 }
 _CHUNK = 2**20
+_SEPARATORS = "\t;|,"
+_WIDEST = 200  # A wider table may be mostly empty, which `FilledCells` checks.
 
 
 def as_utf8(content: bytes, reading: Reading) -> bytes:
@@ -86,7 +98,7 @@ def find_separator(sample: str) -> str:
         size, rows = max(sizes.items(), key=lambda item: item[::-1], default=(0, 0))
         return rows if size > 1 else 0
 
-    best = max("\t;|,", key=agreement)
+    best = max(_SEPARATORS, key=agreement)
     return best if agreement(best) else " " if agreement(" ") else ","
 
 
@@ -96,15 +108,17 @@ def _is_remark(row: list[str], width: int) -> bool:
     return len(row) == 1 or (len(row) < width and not figures)
 
 
-def _read_irregular(
-    body: str, sep: str, header: list[str], above: int, reading: Reading
-) -> pd.DataFrame:
-    """Read every cell as text, and refuse rows whose cells would land in the wrong columns."""
+def _split_rows(
+    body: str, sep: str, width: int, above: int, started: bool = False
+) -> tuple[FilledCells, list[str]]:
+    """Give the cells and the footer, and refuse rows whose cells would land in the wrong columns.
+
+    `started` says that rows of data came before this text.
+    """
     if sep != " ":  # The csv module refuses spaces after a closing quotation mark.
         body = re.sub(rf'" +(?={re.escape(sep)}|\r|\n)', '"', body)
     lines = reader(body, sep, strict=True)
-    filled, width = FilledCells(), len(header)
-    started = False
+    filled = FilledCells()
     footer: list[tuple[int, list[str]]] = []
 
     def misfit(number: int, row: list[str]) -> ValueError:
@@ -132,13 +146,87 @@ def _read_irregular(
             f"A quotation mark is out of place at or before line {above + lines.line_num} "
             f"({error}). Close it, or double a quotation mark that is part of the text."
         ) from None
-    for _, row in footer:
-        leave_footer(sep.join(row), reading)
+    return filled, [sep.join(row) for _, row in footer]
+
+
+def _read_irregular(body: Body, sep: str, header: list[str], reading: Reading) -> pd.DataFrame:
+    """Read every cell as text, a row at a time."""
+    filled, footer = _split_rows(body.content[body.start :].decode(), sep, len(header), body.above)
+    for text in footer:
+        leave_footer(text, reading)
     return filled.frame(header, reading)
 
 
-def read_delimited(content: bytes, reading: Reading, path: Path | None = None) -> pd.DataFrame:
-    """Read what `as_utf8` gave; `path` is a file of the same bytes. It sets `reading.sep`."""
+def _blank_rows(frame: pd.DataFrame) -> Any:
+    """Place the rows that have only spaces in their cells."""
+    blank = np.ones(len(frame), dtype=bool)
+    for _, values in frame.items():
+        if isinstance(values.array, PackedText):
+            blank &= ~values.array.starts_with_digit()
+    rows = np.flatnonzero(blank)
+    for _, values in frame.items():
+        codes, distinct = factorize(values.iloc[rows])
+        rows = rows[np.array([not text.strip() for text in distinct], dtype=bool)[codes]]
+    return rows
+
+
+def _read_to_footer(body: Body, sep: str, width: int, reading: Reading) -> pd.DataFrame | None:
+    """Give what `_read_irregular` would, for plain rows and then a footer; or else None.
+
+    The footer must have a short row, which rules out `read_regular`.
+    """
+    last = body.last_lines()
+    if not (body.packed and 1 < width <= _WIDEST and any(_is_short(r, sep, width) for r in last)):
+        return None
+    end, lines, rows = plain_stretch(body.content, body.start, sep, width)
+    rest = body.content[end : end + _CHUNK + 1]
+    first = rest.lstrip(b"\r\n").partition(b"\n")[0]
+    if not rows or len(rest) > _CHUNK or not _is_short(first, sep, width):
+        return None
+    try:
+        filled, footer = _split_rows(rest.decode(), sep, width, body.above + lines, started=True)
+        frame = read_columns(
+            body._replace(content=body.content[:end], path=None), sep, width,
+            dict.fromkeys(range(width), str), [], skipinitialspace=True, na_filter=False,
+        )  # fmt: skip
+    except ValueError:  # The careful reader says what is wrong.
+        return None
+    if len(filled) or not footer or len(frame) != rows:
+        return None
+    blank = _blank_rows(frame)
+    blank_at_end = int((blank == np.arange(rows - len(blank), rows)).sum())
+    if blank_at_end == rows:
+        return None
+    for text in footer:
+        leave_footer(text, reading)
+    # Empty rows after the last row of data are not counted.
+    note_empty_rows(_lines_to_row(body, end, lines, blank_at_end) - rows + len(blank), reading)
+    return frame.drop(index=blank).reset_index(drop=True) if len(blank) else frame
+
+
+def _lines_to_row(body: Body, end: int, lines: int, skipped: int) -> int:
+    """Count the lines up to the last row but `skipped`, of the `lines` that stop at `end`."""
+    while True:
+        start = body.content.rfind(b"\n", 0, end - 1) + 1
+        skipped -= bool(body.content[start:end].strip(b"\r\n"))
+        if skipped < 0:
+            return lines
+        end, lines = start, lines - 1
+
+
+def _is_short(line: bytes, sep: str, width: int) -> bool:
+    """Tell whether a line has words, and too few cells however its quotation marks are taken."""
+    cells = re.sub(rb'\A"[^"]*"', b"quoted", line).split(sep.encode())
+    return len(cells) < width and bool(line.strip())
+
+
+def read_delimited(
+    content: bytes, reading: Reading, path: Path | None = None, packed: bool = False
+) -> pd.DataFrame:
+    """Read what `as_utf8` gave; `path` is a file of the same bytes. It sets `reading.sep`.
+
+    With `packed`, text may come as `PackedText`, which only `convert` makes an ordinary column.
+    """
     if declared := re.match(rb'"?sep=(.)"?[,;]*\r?\n', content):
         reading.sep = reading.sep or declared[1].decode()
         content, path = content[declared.end() - 1 :], None
@@ -164,8 +252,10 @@ def read_delimited(content: bytes, reading: Reading, path: Path | None = None) -
         for n, row in enumerate(rows[at + 1 : at + 4], 1)
     ):
         header = ["", *header]
-    body = Body(content, found.end(), path, at + 1, rows[at + 1 :])
-    frame = read_regular(body, sep, header, reading)
+    body = Body(content, found.end(), path, at + 1, rows[at + 1 :], packed and sep in _SEPARATORS)
+    frame = _read_to_footer(body, sep, len(header), reading)
     if frame is None:
-        frame = _read_irregular(content[body.start :].decode(), sep, header, at + 1, reading)
+        frame = read_regular(body, sep, header, reading)
+    if frame is None:
+        frame = _read_irregular(body, sep, header, reading)
     return name_columns(frame, header, reading)

@@ -14,6 +14,7 @@ import pandas as pd
 
 from .._util.dates import looks_like_date
 from .._util.messages import count, listing, show
+from .packed import PackedText, factorize
 from .source import Reading
 
 HEADER_ROWS = 200
@@ -29,6 +30,15 @@ def clean_text(text: Any) -> str:
     return unicodedata.normalize("NFC", text)
 
 
+def clean_texts(texts: list[str]) -> list[str]:
+    """Do the same for many cells, which seldom need it."""
+    joined = "|".join(["", *texts, ""])
+    plain = joined.isascii() and joined.isprintable()
+    if plain and not (" " in joined and any(gap in joined for gap in ("  ", "| ", " |"))):
+        return texts
+    return list(map(clean_text, texts))
+
+
 def _filled(row: Sequence[Any]) -> list[str]:
     cells = (cell for cell in row if (cell if isinstance(cell, str) else not pd.isna(cell)))
     return [text for cell in cells if (text := clean_text(cell))]
@@ -42,6 +52,9 @@ class FilledCells:
         self._columns = array("i")  # The column of each value.
         self._sizes = array("i")  # The number of values in each row.
         self._empty, self._waiting = 0, 0  # Empty rows before the last filled one, and after it.
+
+    def __len__(self) -> int:
+        return len(self._sizes)
 
     def add(self, row: Sequence[Any]) -> None:
         places = [at for at, cell in enumerate(row) if cell != ""]
@@ -62,8 +75,7 @@ class FilledCells:
                 f"Its {len(self._values):,} cells are scattered over {shape[0]:,} rows and "
                 f"{shape[1]:,} columns. Delete whatever lies outside the table."
             )
-        if self._empty:
-            reading.notes.append(f"Left out: {count(self._empty, 'empty row')}")
+        note_empty_rows(self._empty, reading)
         grid = np.full(shape, "", dtype=object)
         rows = np.repeat(np.arange(shape[0]), self._sizes)
         grid[rows, np.searchsorted(used, self._columns)] = np.array(self._values, dtype=object)
@@ -170,7 +182,7 @@ def find_header(rows: Sequence[Sequence[Any]], reading: Reading) -> int:
 def name_columns(body: pd.DataFrame, header: Sequence[Any], reading: Reading) -> pd.DataFrame:
     """Put the header on the rows. A column with neither name nor values is not one."""
     given = {at: _filled(header[at : at + 1]) for at in body}
-    kept = [at for at in body if given[at] or any(map(clean_text, body[at].dropna().unique()))]
+    kept = [at for at in body if given[at] or any(map(clean_text, factorize(body[at])[1]))]
     names = [given[at][0] if given[at] else f"column_{at + 1}" for at in kept]
     folded = [name.lower() for name in names] if reading.lowercase else names
     if twice := [name for name, times in Counter(folded).items() if times > 1]:
@@ -186,6 +198,12 @@ def is_text(values: pd.Series) -> bool:
     return values.dtype.kind in "OU"
 
 
+def note_empty_rows(number: int, reading: Reading) -> None:
+    """Say how many empty rows were left out, if any were."""
+    if number:
+        reading.notes.append(f"Left out: {count(number, 'empty row')}")
+
+
 def leave_footer(text: str, reading: Reading) -> None:
     """Say that a row was taken for a footer."""
     reading.captions.append(text)
@@ -199,13 +217,16 @@ def data_rows(body: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         if not is_text(values):
             keep |= values.notna().to_numpy()
             repeat[:] = False
-        elif not keep.all() or repeat.any():
-            codes, distinct = pd.factorize(values)
+            continue
+        if isinstance(values.array, PackedText) and not str(name)[:1].isdigit():
+            figures = values.array.starts_with_digit()
+            keep, repeat = keep | figures, repeat & ~figures
+        if len(unsure := np.flatnonzero(~keep | repeat)):
+            codes, distinct = factorize(values if len(unsure) == len(body) else values.iloc[unsure])
             texts = np.array([*(clean_text(value).lower() for value in distinct), ""], dtype=object)
-            keep |= (texts != "")[codes]
-            repeat &= (texts == str(name).lower())[codes]
-    if not keep.all():
-        reading.notes.append(f"Left out: {count((~keep).sum(), 'empty row')}")
+            keep[unsure] |= (texts != "")[codes]
+            repeat[unsure] &= (texts == str(name).lower())[codes]
+    note_empty_rows(int((~keep).sum()), reading)
     if repeat.any():
         reading.warn(f"Left out: the header, repeated in {count(repeat.sum(), 'row')}.")
     rows = np.flatnonzero(keep & ~repeat)
@@ -222,4 +243,6 @@ def data_rows(body: pd.DataFrame, reading: Reading) -> pd.DataFrame:
             break
         leave_footer(" ".join(cells), reading)
         rows = rows[:-1]
-    return (body if len(rows) == len(body) else body.iloc[rows]).reset_index(drop=True)
+    if len(rows) < len(body):
+        body = body.iloc[: len(rows)] if (rows == np.arange(len(rows))).all() else body.iloc[rows]
+    return body.reset_index(drop=True)

@@ -13,6 +13,7 @@ import pandas as pd
 from .._util.inputs import as_list, column
 from .._util.messages import listing
 from .layout import clean_text
+from .packed import PackedText, factorize
 from .source import Reading
 
 
@@ -48,16 +49,22 @@ def set_missing(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         codes = set(map(_number, everywhere + reading.missing.get(name.lower(), [])))
         labels = reading.labels.get(name, {})
         codes |= {_number(value) for value, label in labels.items() if _number(label) in codes}
+        if not codes:
+            continue
         if values.dtype.kind in "iuf":
             # In single precision, 99.9 is another number.
             precision = np.float32 if values.dtype == np.float32 else float
             with np.errstate(over="ignore"):
                 coded = values.isin(np.array([c for c in codes if isinstance(c, float)], precision))
         else:
-            places, distinct = pd.factorize(values)
+            places, distinct = factorize(values)
             coded = np.array([*(_number(value) in codes for value in distinct), False])[places]
         if coded.any():
-            found[name], counts[name] = values.mask(coded), int(coded.sum())
+            counts[name] = int(coded.sum())
+            if isinstance(values.array, PackedText):
+                found[name] = pd.Series(values.array.without(coded), values.index)
+            else:
+                found[name] = values.mask(coded)
             if isinstance(values.dtype, pd.CategoricalDtype):
                 found[name] = found[name].cat.remove_unused_categories()
     text = "Set missing: " + ", ".join(f"{n:,} in {name!r}" for name, n in counts.items())

@@ -55,7 +55,7 @@ def read_options(**options: Any) -> Reading:
 
 
 def read_cells(
-    path: Path, kind: str, reading: Reading, content: bytes | None = None
+    path: Path, kind: str, reading: Reading, content: bytes | None = None, packed: bool = False
 ) -> pd.DataFrame:
     """Read a file of a known kind; `content` is its text, if that has been recoded already."""
     if kind == "r":
@@ -64,14 +64,14 @@ def read_cells(
         return read_binary(path, kind, reading)
     raw = b"" if content else path.read_bytes()
     content = content or as_utf8(raw, reading)
-    return read_delimited(content, reading, path if content is raw else None)
+    return read_delimited(content, reading, path if content is raw else None, packed)
 
 
 def read_frame(
     path: Path, kind: str, reading: Reading, content: bytes | None = None
 ) -> pd.DataFrame:
     """Do the same, and then leave out what is not data and give each column its type."""
-    frame = read_cells(path, kind, reading, content)
+    frame = read_cells(path, kind, reading, content, packed=True)
     typed = kind not in ("text", "xlsx", "xls")
     frame = set_missing(frame if typed else data_rows(frame, reading), reading)
     frame = convert(apply_labels(frame, reading), reading, typed)

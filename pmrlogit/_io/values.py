@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
+import string
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from numbers import Real
@@ -13,11 +14,19 @@ import numpy as np
 import pandas as pd
 
 from .._util.arrays import Array
-from .._util.dates import as_text, looks_like_date, read_dates
+from .._util.dates import (
+    all_look_like_dates,
+    as_text,
+    looks_like_date,
+    read_dates,
+    read_distinct_dates,
+)
 from .._util.inputs import column
 from .._util.messages import listing, rows
 from .._util.partial_dates import year_and_month
-from .layout import MISSING, clean_text, is_text
+from .layout import MISSING, clean_text, clean_texts, is_text
+from .numerals import Numerals, read_numerals
+from .packed import PackedText
 from .source import Reading
 
 _CODE_NAME = re.compile(r"icd|ucod|(?<![a-z])(code|cod)(?![a-z])")
@@ -25,6 +34,7 @@ _CAUSE_NAME = re.compile(r"cause|(?<![a-z])u?cod(?![a-z])")
 _ID_NAME = re.compile(r"(?<![a-z])id$")
 _ICD = re.compile(r"[A-Za-z]?[0-9]{2,3}[.0-9xX-]*")
 _SAS_MISSING = re.compile(r"\.[A-Za-z_]")
+_MISSING = {*MISSING, *(f".{letter}" for letter in string.ascii_letters + "_")}
 _ZERO_FIRST = re.compile(r"0[0-9]")
 _SIGNS = {0x2212: "-"} | {0xFEE0 + at: chr(at) for at in range(0x2B, 0x3A)}  # Full-width too.
 _AMOUNT_NAME = re.compile(r"age|year|dose|exposure")
@@ -64,15 +74,27 @@ def sole(marks: Collection[str]) -> str | None:
 
 @dataclass
 class _Cells:
-    """A column as its distinct values. Missing ones are None, and are numbered -1 too."""
+    """A column as its distinct values. Missing ones are None, and are numbered -1 too.
+
+    If `numerals` has the column, `values` are only its examples.
+    """
 
     name: str
     codes: Array
     values: list[Any]
     categorical: bool
+    numerals: Numerals | None = None
 
     @classmethod
     def read(cls, name: str, column: pd.Series, typed: bool) -> _Cells:
+        if isinstance(column.array, PackedText):
+            texts = clean_texts(column.array.texts)
+            kept = (
+                texts
+                if _MISSING.isdisjoint(texts)
+                else [None if t in _MISSING else t for t in texts]
+            )
+            return cls(name, column.array.numbered[0], kept, False)
         categorical = isinstance(column.dtype, pd.CategoricalDtype)
         codes, distinct = (
             (column.cat.codes, column.cat.categories) if categorical else pd.factorize(column)
@@ -145,10 +167,28 @@ def _to_numbers(cells: _Cells, marks: str, shown: set[str], reading: Reading) ->
     if any("," in text for text in marked):
         reading.notes.append(f"Column {cells.name!r} was read with {mark!r} as the decimal mark")
     table = str.maketrans({"," if mark == "." else ".": None, mark: "."})
-    floats = [float(_plain(v).translate(table)) if isinstance(v, str) else v for v in cells.values]
-    values = cells.column(floats, float)
-    whole = not marked and values.abs().max(skipna=False) < 2**53 and (values % 1 == 0).all()
+    if cells.numerals:
+        values = pd.Series(cells.numerals.floats(mark), name=cells.name, copy=False)
+    else:
+        floats = [
+            float(_plain(v).translate(table)) if isinstance(v, str) else v for v in cells.values
+        ]
+        values = cells.column(floats, float)
+    whole = (
+        not marked and values.abs().max(skipna=False) < 2**53 and (values == np.floor(values)).all()
+    )
     return values.astype(np.int64) if whole else values
+
+
+def _plain_numbers(name: str, values: pd.Series) -> _Cells | None:
+    """Give a packed column that is sure to be read as numbers, without making a string of each."""
+    if not isinstance(values.array, PackedText) or is_code_column(name):
+        return None
+    found = read_numerals(values.array)
+    # Ids such as 1.1 and 1.10, or 0 and -0, must be compared.
+    if found is None or (is_id_column(name) and (found.mark or found.signed)):
+        return None
+    return _Cells(name, found.codes, found.examples, False, found)
 
 
 def _keep_final_zeros(cells: _Cells, reading: Reading) -> list[Any]:
@@ -230,13 +270,26 @@ def _is_date(value: Any) -> bool:
     return isinstance(value, datetime.date) or (isinstance(value, str) and looks_like_date(value))
 
 
+def _are_dates(values: list[Any]) -> bool:
+    if not _is_date(values[0]):
+        return False
+    return (
+        all_look_like_dates(values)
+        if set(map(type, values)) == {str}
+        else all(map(_is_date, values))
+    )
+
+
 def _may_be_date(value: Any) -> bool:
     return value is None or _is_date(value) or year_and_month(as_text(value)) is not None
 
 
 def _warn_of_years_as_days(dates: pd.Series, name: str, reading: Reading) -> None:
     """A spreadsheet shows the number 1920, in a cell formatted as a date, as 3 April 1905."""
-    days = dates.to_numpy().astype("datetime64[D]") - np.datetime64("1899-12-30")
+    stored = dates.to_numpy()
+    if not ((stored >= np.datetime64("1905")) & (stored < np.datetime64("1906"))).any():
+        return
+    days = stored.astype("datetime64[D]") - np.datetime64("1899-12-30")
     years = (days >= np.timedelta64(1850)) & (days <= np.timedelta64(2030))
     around = np.abs(days - np.timedelta64(1940)) < np.timedelta64(3650)
     if years.sum() > max(1, (around & ~years).sum()) and len(np.unique(days[years])) > 1:
@@ -244,6 +297,22 @@ def _warn_of_years_as_days(dates: pd.Series, name: str, reading: Reading) -> Non
             f"Column {name!r} has dates in the first half of 1905, in {rows(dates.index, years)}, "
             "and few near them. A bare year in a spreadsheet's cell for dates looks so: check them."
         )
+
+
+def _to_dates(cells: _Cells, values: pd.Series, reading: Reading) -> pd.Series:
+    index = values.index + reading.first_row
+    options = reading.dayfirst, reading.earliest_year, reading.warn
+    if isinstance(values.array, PackedText):
+        codes, distinct = cells.codes, np.array(values.array.texts, dtype=object)
+        if None in cells.values:
+            places, distinct = pd.factorize(np.array(cells.values, dtype=object))
+            codes = np.append(places, -1)[codes]
+        dates = read_distinct_dates(codes, distinct, index, cells.name, *options)
+    else:
+        dates = cells.column(cells.values) if None in cells.values else values
+        dates = read_dates(dates.set_axis(index), *options)
+    _warn_of_years_as_days(dates, cells.name, reading)
+    return dates
 
 
 def convert(frame: pd.DataFrame, reading: Reading, typed: bool) -> pd.DataFrame:
@@ -257,14 +326,13 @@ def convert(frame: pd.DataFrame, reading: Reading, typed: bool) -> pd.DataFrame:
             if values.dtype.kind in "iu" and isinstance(values.dtype, np.dtype):
                 found[name] = values.astype(np.int64)  # Stata's bytes would overflow in a square.
             continue
+        if not asked and (cells := _plain_numbers(name, values)):
+            numeric[name] = cells, cells.marks()
+            continue
         cells = _Cells.read(name, values, typed)
         present = [value for value in cells.values if value is not None]
-        if name.lower() in reading.dates or (not asked and present and all(map(_is_date, present))):
-            dates = cells.column(cells.values) if None in cells.values else values
-            dates = dates.set_axis(frame.index + reading.first_row)
-            dates = read_dates(dates, reading.dayfirst, reading.earliest_year, reading.warn)
-            _warn_of_years_as_days(dates, name, reading)
-            found[name] = dates.set_axis(frame.index)
+        if name.lower() in reading.dates or (not asked and present and _are_dates(present)):
+            found[name] = _to_dates(cells, values, reading).set_axis(frame.index)
         elif asked or (typed and cells.texts):
             found[name] = _to_labels(cells, reading)
         elif present and all(str(value).lower() in ("true", "false") for value in present):

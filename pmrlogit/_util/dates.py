@@ -31,9 +31,11 @@ _FORMS = [
         r"(?P<y>[0-9]{4})(?P<m>[0-9]{2})(?P<d>[0-9]{2})",
     )
 ]
+_EITHER_FORM = 3
 _NAMES = "january february march april may june july august september october november december"
 MONTHS = {name[:size]: at for at, name in enumerate(_NAMES.split(), 1) for size in (3, 4, 9)}
 MONTHS |= {text: at for at in range(1, 100) for text in (str(at), f"{at:02}")}
+_AS_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
 _SERIAL = re.compile(r"-?[0-9]{1,6}(?:\.[0-9]+)?")
 _EARLY = 12 * 12 / 365  # The share of dates that are still dates with day and month swapped.
 
@@ -42,6 +44,58 @@ def looks_like_date(text: str) -> bool:
     """Tell whether some text is written as a date. Eight bare digits may be anything."""
     found = next(filter(None, (form.match(text.strip().lower()) for form in _FORMS[:-1])), None)
     return found is not None and found["m"] in MONTHS and int(found["d"]) <= 31
+
+
+def _read_parts(texts: list[str]) -> tuple[Array, Array, Array, Array, Array]:
+    """Give each date's place in `_FORMS` (or -1), year, month, day, and whether its year is short.
+
+    The texts are in lower case, with single spaces. The forms treat all digits alike, so each is
+    tried only on the few patterns that are left when every digit is written as 0.
+    """
+    joined = "\n".join([*texts, ""]).encode("ascii", "replace")
+    written = joined.translate(_AS_ZERO).decode().split("\n")[:-1]
+    codes, patterns = pd.factorize(np.array(written, dtype=object))
+    layouts = np.zeros((len(patterns), 8), dtype=int)  # The form, a named month, and three spans.
+    layouts[:, 0] = -1
+    for layout, pattern in zip(layouts, patterns, strict=True):
+        for at, form in enumerate(_FORMS):
+            if found := form.match(pattern):
+                digits = found.span("m") if found["m"].isdigit() else (0, 0)
+                layout[:] = (
+                    at,
+                    MONTHS.get(found["m"], 0),
+                    *found.span("y"),
+                    *digits,
+                    *found.span("d"),
+                )
+                break
+    letters = np.frombuffer(joined, np.uint8)
+    starts = np.append(0, np.flatnonzero(letters == 10) + 1)[:-1]
+    form_of, named, *spans = layouts.T[:, codes]
+
+    def number(first: Array, stop: Array) -> Array:
+        value = np.zeros(len(texts), dtype=int)
+        for place in range((stop - first).max(initial=0)):
+            digit = letters.take(starts + first + place, mode="clip") - 48
+            value = np.where(first + place < stop, 10 * value + digit, value)
+        return value
+
+    year, month, day = map(number, spans[::2], spans[1::2])
+    return form_of, year, month + named, day, spans[1] - spans[0] == 2
+
+
+def _lowered(texts: list[str]) -> list[str]:
+    """Put texts in lower case, with single spaces."""
+    joined = "".join(texts)
+    if " " not in joined and joined.isprintable() and joined == joined.lower():
+        return texts
+    return [" ".join(text.lower().split()) for text in texts]
+
+
+def all_look_like_dates(texts: list[str]) -> bool:
+    """Tell whether `looks_like_date` holds for all of some texts, which have single spaces."""
+    form, _, month, day, _ = _read_parts(_lowered(texts))
+    return bool(((form >= 0) & (form < len(_FORMS) - 1) & (month > 0) & (day <= 31)).all())
 
 
 def as_text(value: Any) -> str:
@@ -84,42 +138,47 @@ def read_dates(
     report: Callable[[str], None] = warn,
 ) -> pd.Series:
     """Convert a column to dates, without the time of day. Missing values stay missing."""
-    name = "The dates have" if values.name is None else f"Column {show(values.name)} has"
     values = plain(values)
     if values.dtype.kind == "M":
-        return _typed_dates(values, name, report)
+        return _typed_dates(values, _subject(values.name), report)
     codes, distinct = pd.factorize(values)
-    texts = pd.Series(
-        [" ".join(as_text(v).lower().split()) for v in distinct.tolist()], dtype=object
+    return read_distinct_dates(
+        codes, distinct, values.index, values.name, dayfirst, earliest_year, report
     )
-    parts = pd.DataFrame(np.nan, texts.index, ["y", "m", "d", "either", "short"])
-    for form in _FORMS:
-        found = texts[parts["y"].isna()].str.extract(form).dropna()
-        parts.loc[found.index] = np.column_stack(
-            [
-                found["y"].astype(float),
-                found["m"].map(MONTHS).astype(float),
-                found["d"].astype(float),
-                np.full(len(found), form is _FORMS[3]),
-                found["y"].str.len() == 2,
-            ]
-        )
-    year, month, day = parts[["y", "m", "d"]].fillna(0).to_numpy(int).T
-    either, short = parts[["either", "short"]].eq(1).to_numpy().T
+
+
+def _subject(column: Any) -> str:
+    return "The dates have" if column is None else f"Column {show(column)} has"
+
+
+def read_distinct_dates(
+    codes: Array,
+    distinct: Any,
+    index: pd.Index,
+    column: Any,
+    dayfirst: bool | None,
+    earliest_year: int | None,
+    report: Callable[[str], None],
+) -> pd.Series:
+    """Do as `read_dates`, for a column as `pd.factorize` gives it."""
+    name = _subject(column)
+    texts = _lowered([v if type(v) is str else as_text(v) for v in distinct.tolist()])
+    form, year, month, day, short = _read_parts(texts)
+    either = form == _EITHER_FORM
 
     def found_in(bad: Any) -> str:
-        where = rows(values.index, np.append(bad, False)[codes])
+        where = rows(index, np.append(bad, False)[codes])
         return f"{name} {listing(distinct[bad], 3)} in {where}"
 
     def refuse(bad: Any, problem: str) -> None:
         if bad.any():
             raise ValueError(f"{found_in(bad)}: {problem}")
 
-    present = (texts != "").to_numpy()
+    present = np.array(texts, dtype=object) != ""
     unread = present & (year == 0) & ~short
     if unread.any():
         refuse(
-            unread & texts.str.fullmatch(_SERIAL).to_numpy(bool),
+            unread & np.array([bool(_SERIAL.fullmatch(text)) for text in texts]),
             "a number, not a date. If it is a serial number of days, convert the column with "
             "pd.to_datetime(column, unit='D', origin=...): the origin is '1899-12-30' for Excel, "
             "and '1960-01-01' for SAS and Stata. If it is a year, it needs no converting, or "
@@ -172,8 +231,8 @@ def read_dates(
         "there is no such date from 1600 to 2400. Correct it, check dayfirst=, or set it missing.",
     )
     dates = np.where(exists, dates, np.datetime64("NaT", "D"))
-    dates = np.append(dates, np.datetime64("NaT", "D"))[codes].astype("datetime64[s]")
-    return pd.Series(dates, values.index, name=values.name)
+    dates = np.append(dates, np.datetime64("NaT", "D")).astype("datetime64[s]")[codes]
+    return pd.Series(dates, index, name=column, copy=False)
 
 
 def assemble(year: Any, month: Any, day: Any) -> Any:
