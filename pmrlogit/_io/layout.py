@@ -244,5 +244,6 @@ def data_rows(body: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         leave_footer(" ".join(cells), reading)
         rows = rows[:-1]
     if len(rows) < len(body):
-        body = body.iloc[: len(rows)] if (rows == np.arange(len(rows))).all() else body.iloc[rows]
+        first = len(rows) and rows[-1] == len(rows) - 1  # A slice copies nothing.
+        body = body.iloc[: len(rows)] if first else body.iloc[rows]
     return body.reset_index(drop=True)

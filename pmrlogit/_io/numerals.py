@@ -8,9 +8,7 @@ import numpy as np
 
 from .._util.arrays import Array
 from .layout import MISSING
-from .packed import PackedText, as_bytes
-
-_MISSING = [text.encode() for text in MISSING]
+from .packed import PackedText, are_among, as_bytes
 
 
 class Numerals(NamedTuple):
@@ -41,7 +39,7 @@ def read_numerals(column: PackedText) -> Numerals | None:
     codes, distinct = column.numbered
     if not len(distinct):
         return None
-    if (absent := np.isin(distinct, _MISSING)).any():
+    if (absent := are_among(distinct, MISSING)).any():
         places = np.append(np.where(absent, -1, np.cumsum(~absent) - 1), -1)
         codes, distinct = places[codes], distinct[~absent]
     if not len(distinct) or distinct[0][:1] not in b"-0123456789":
@@ -61,7 +59,7 @@ def read_numerals(column: PackedText) -> Numerals | None:
     if not fits.all() or points.max() > 1 or lossy.any():
         return None
     # A mark may be for thousands only if three digits follow it, and one to three come before.
-    before = point[:5].argmax(axis=0)
+    before = (point[:5] * np.arange(5, dtype=np.uint8)[:, None]).sum(axis=0, dtype=np.uint8)
     grouping = (before > 0) & (size == before + 4) & (before - signed <= 3)
     grouping &= np.where(signed, letters[1], letters[0]) != 48
     kinds = (marked, marked & ~grouping, ~marked)

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.extensions import ExtensionArray, ExtensionDtype, take
+from pandas.api.extensions import ExtensionArray, ExtensionDtype
 
 from .._util.arrays import Array
 
 _WORD = 8  # Cells are compared as whole numbers of this many bytes.
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+_FEW = 2**12
 _WIDEST = 48
 _ABSENT = b"\xff"  # No text in UTF-8 has this byte.
 
@@ -28,18 +30,36 @@ def as_bytes(cells: Array) -> Array:
     return cells.view(np.uint8).reshape(len(cells), cells.itemsize)
 
 
+def _words(cells: Array) -> Array:
+    return cells.view(np.uint64).reshape(len(cells), cells.itemsize // _WORD)
+
+
+def are_among(cells: Array, texts: Sequence[str]) -> Array:
+    """Mark the cells that are one of some texts, each shorter than a word."""
+    wanted = np.array([text.encode() for text in texts], f"S{_WORD}").view(np.uint64)
+    return np.isin(_words(cells)[:, 0], wanted, kind="sort")
+
+
 def _number_cells(cells: Array) -> tuple[Array, Array]:
     """Number the cells in order of appearance, and give the distinct ones."""
-    words = cells.view(np.uint64).reshape(len(cells), cells.itemsize // _WORD)
-    # pandas hashes whole numbers poorly unless their bits are mixed. An odd factor loses none.
-    mixed = words * np.uint64(0x9E3779B97F4A7C15)
-    codes, found = pd.factorize(mixed[:, 0])
-    for word in mixed.T[1:]:
-        more, kinds = pd.factorize(word)
-        codes, found = pd.factorize(codes * len(kinds) + more)
+    words = _words(cells)
+    # An odd factor loses nothing, so cells of one word are sure to have keys of their own.
+    keys = words[:, 0] * _MIXER
+    for word in words.T[1:]:
+        keys ^= keys >> np.uint64(32)
+        keys += word
+        keys *= _MIXER
+    if all(np.diff(np.sort(some)).all() for some in (keys[:_FEW], keys)):  # As ids are.
+        return np.arange(len(cells)), cells
+    # A small table, which grows if it must, stays in the processor's cache.
+    codes, found = pd.factorize(keys, size_hint=_FEW)
     places = np.empty(len(found), np.intp)
     places[codes] = np.arange(len(cells))
-    return codes, cells[places]
+    distinct = cells.take(places)
+    if words.shape[1] == 1 or np.array_equal(_words(distinct).take(codes, axis=0), words):
+        return codes, distinct
+    codes, distinct = pd.factorize(cells.astype(object))  # Two cells had one key.
+    return codes, distinct.astype(cells.dtype)
 
 
 class _PackedDtype(ExtensionDtype):
@@ -65,18 +85,20 @@ class PackedText(ExtensionArray):
     def read(cls, column: pd.Series, room: str, missing: Sequence[str]) -> PackedText | None:
         """Take a column of bytes from `read_csv`; or None if that may have cut a cell short."""
         cells = np.ascontiguousarray(column.to_numpy(), room)
-        if as_bytes(cells)[:, -1].any():
+        words, size = _words(cells), cells.itemsize // _WORD
+        while size > 1 and not words[:, size - 1].any():
+            size -= 1
+        if size < words.shape[1]:
+            cells = np.ascontiguousarray(words[:, :size]).view(f"S{size * _WORD}").ravel()
+        elif as_bytes(cells)[:, -1].any():
             return None
-        words = cells.view(np.uint64).reshape(len(cells), cells.itemsize // _WORD)
-        while words.shape[1] > 1 and not words[:, -1].any():
-            words = words[:, :-1]
-        return cls(np.ascontiguousarray(words).view(f"S{words.shape[1] * _WORD}").ravel(), missing)
+        return cls(cells, missing)
 
     @cached_property
     def numbered(self) -> tuple[Array, Array]:
         """Each cell's number, or -1 for NaN; and the distinct cells, in order of appearance."""
         codes, distinct = _number_cells(self.cells)
-        absent = np.isin(distinct, [_ABSENT, *(text.encode() for text in self._missing)])
+        absent = are_among(distinct, self._missing) | (as_bytes(distinct)[:, 0] == _ABSENT[0])
         if absent.any():
             codes, distinct = np.where(absent, -1, np.cumsum(~absent) - 1)[codes], distinct[~absent]
         return codes, distinct
@@ -106,8 +128,9 @@ class PackedText(ExtensionArray):
 
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, (int, np.integer)):
-            return np.asarray(self[[key]])[0]
-        if isinstance(key, slice) and key == slice(None):
+            cell = self.cells[key]
+            return np.nan if cell == _ABSENT or cell.decode() in self._missing else cell.decode()
+        if isinstance(key, slice) and key.indices(len(self)) == (0, len(self), 1):
             return self
         return PackedText(np.ascontiguousarray(self.cells[key]), self._missing)
 
@@ -121,8 +144,8 @@ class PackedText(ExtensionArray):
         return self
 
     def take(self, indices: Any, *, allow_fill: bool = False, fill_value: Any = None) -> PackedText:
-        places = take(np.arange(len(self)), indices, allow_fill=allow_fill, fill_value=-1)
-        return PackedText(self.cells[places], self._missing).without(places < 0)
+        found = PackedText(self.cells.take(indices), self._missing)
+        return found.without(np.asarray(indices) < 0) if allow_fill else found
 
     def factorize(self, use_na_sentinel: bool = True) -> tuple[Array, Any]:
         return self.numbered[0], np.array(self.texts, dtype=object)

@@ -52,7 +52,7 @@ class Body(NamedTuple):
         return [line for line in lines if line.strip()][-20:]
 
 
-def _count(body: Body, sep: str) -> tuple[int, int]:
+def _count(body: Body, sep: str, with_zeros: bool) -> tuple[int, int]:
     """Count the separators, and the zeros that start a word and come before a digit."""
     whole = np.frombuffer(body.content, np.uint8)
     separators, zeros = 0, 0
@@ -60,14 +60,19 @@ def _count(body: Body, sep: str) -> tuple[int, int]:
         part = whole[start - 1 : start + _CHUNK + 1]
         marks = part == ord(sep)
         separators += int(np.count_nonzero(marks[1 : _CHUNK + 1]))
-        marks |= part <= 34
-        zeros += int(np.count_nonzero(marks[:-2] & (part[1:-1] == 48) & (part[2:] - 48 < 10)))
+        if with_zeros:
+            marks |= part <= 34
+            first = marks[:-2]
+            first &= part[1:-1] == 48
+            first &= part[2:] - 48 < 10
+            zeros += int(np.count_nonzero(first))
     return separators, zeros
 
 
 def _in_packed(column: PackedText, sep: str) -> tuple[int, int]:
+    """Count the same in a packed column."""
     codes, distinct = column.numbered
-    part = as_bytes(distinct).ravel()  # Each cell ends in a byte of padding, or fills its room.
+    part = as_bytes(distinct).ravel()
     marks = part == ord(sep)
     starts = np.append(True, (marks | (part <= 34))[:-1])
     starts[:: distinct.itemsize] = True
@@ -81,7 +86,7 @@ def _in_packed(column: PackedText, sep: str) -> tuple[int, int]:
 
 
 def _in_text(frame: pd.DataFrame, sep: str) -> tuple[int, int, bool]:
-    """Count the same in the columns of text, and tell whether one of these is of numbers."""
+    """Count them in all the columns of text, and tell whether one of these is of numbers."""
     separators, zeros, marked = 0, 0, False
     for _, values in frame.items():
         if isinstance(values.array, PackedText):
@@ -175,9 +180,6 @@ def read_regular(body: Body, sep: str, header: list[str], reading: Reading) -> p
             codes.append(at)
     proven = set().union(*(proven_marks(some) for at, some in enumerate(cells) if at not in text))
     mark = reading.decimal or ("." if sep == "," else sole(proven))
-    counter = ThreadPoolExecutor(1)  # It counts while pandas reads.
-    counted = counter.submit(_count, body, sep)
-    counter.shutdown(wait=False)
     attempts = [(text, mark)] if mark and mark != sep else []
     as_text, texts = dict.fromkeys(range(width), str), None
     # A line of totals spoils the attempt at numbers only at its very end, so look there first.
@@ -188,6 +190,9 @@ def read_regular(body: Body, sep: str, header: list[str], reading: Reading) -> p
             texts = _parse(body, sep, width, as_text, ".")
             if any(_word_under_numbers(texts, at, mark) for at in worded):
                 attempts = []
+    counter = ThreadPoolExecutor(1)  # It counts while pandas reads.
+    counted = counter.submit(_count, body, sep, bool(attempts))
+    counter.shutdown(wait=False)
     for types, decimal in [*attempts, (as_text, ".")]:
         try:
             if types is text or texts is None:
@@ -198,7 +203,9 @@ def read_regular(body: Body, sep: str, header: list[str], reading: Reading) -> p
             continue
         except pd.errors.ParserError:
             return None
-        quoted, kept, marked = _in_text(frame, sep)
+        # Only quotation marks can put a separator in a cell.
+        needed = types is text or b'"' in body.content
+        quoted, kept, marked = _in_text(frame, sep) if needed else (0, 0, False)
         separators, zeros = counted.result()
         if separators != quoted + len(frame) * (width - 1):
             return None

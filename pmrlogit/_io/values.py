@@ -123,8 +123,11 @@ class _Cells:
         kinds = {type(value) for value in self.values if value is not None}
         if bool in kinds or not all(issubclass(kind, (str, Real)) for kind in kinds):
             return ""
+        texts = self.texts
+        if (joined := "".join(texts)).isascii() and joined.isdigit():
+            return "".join(_NUMBERS)
         return "".join(
-            m for m, form in _NUMBERS.items() if all(form.fullmatch(_plain(t)) for t in self.texts)
+            m for m, form in _NUMBERS.items() if all(form.fullmatch(_plain(t)) for t in texts)
         )
 
 
@@ -140,7 +143,8 @@ def _stays_text(cells: _Cells, reading: Reading) -> bool:
         return True
     if _AMOUNT_NAME.fullmatch(cells.name.lower().split("_")[0]):
         return False
-    lossy = [t for t in texts if _ZERO_FIRST.match(t) or (len(t) > 15 and t.isdigit())]
+    doubtful = (t for t in texts if t[0] == "0" or len(t) > 15)
+    lossy = [t for t in doubtful if _ZERO_FIRST.match(t) or (len(t) > 15 and t.isdigit())]
     if not lossy and is_id_column(cells.name):
         written = pd.Series(texts, dtype=object).str.removesuffix(".0").drop_duplicates()
         values = pd.to_numeric(written, errors="coerce")
@@ -206,10 +210,20 @@ def _keep_final_zeros(cells: _Cells, reading: Reading) -> list[Any]:
     return [f"{v:.1f}" if v in whole else v for v in cells.values]
 
 
+def _differ_in_case(texts: list[str], size: int) -> bool:
+    """Tell whether some of a column's labels differ only in case, unless most are used once."""
+    joined = "".join(texts)
+    if joined.isascii() and joined in (joined.lower(), joined.upper()):
+        return False
+    return len(set(map(str.lower, texts))) < min(len(texts), size / 2)
+
+
 def _to_labels(cells: _Cells, reading: Reading) -> pd.Series:
     """Give text, with one spelling for labels that differ only in letter case."""
-    values = [None if v is None else as_text(v) for v in _keep_final_zeros(cells, reading)]
-    texts = list(dict.fromkeys(value for value in values if value is not None))
+    values = cells.values
+    if not set(map(type, values)) <= {str, type(None)}:
+        values = [None if v is None else as_text(v) for v in _keep_final_zeros(cells, reading)]
+    texts = [value for value in dict.fromkeys(values) if value is not None]
     spelling: dict[str, str] = {}
     if reading.lowercase and cells.name.lower() not in reading.text:
         if _CAUSE_NAME.search(cells.name.lower()) or is_code_column(cells.name):
@@ -218,16 +232,16 @@ def _to_labels(cells: _Cells, reading: Reading) -> pd.Series:
                 reading.notes.append(
                     f"Letter case changed in column {cells.name!r}: {listing(changed)}"
                 )
-        elif len(last := {t.lower(): t for t in sorted(texts)}) < min(
-            len(texts), len(cells.codes) / 2
-        ):
+        elif _differ_in_case(texts, len(cells.codes)):
+            last = {text.lower(): text for text in sorted(texts)}
             spelling = {text: last[text.lower()] for text in texts}
             odd = next(text for text in texts if spelling[text] != text)
             reading.warn(
                 f"Column {cells.name!r} has labels that differ only in case, such as {odd!r} "
                 f"and {spelling[odd]!r}. They were merged; to keep them apart, name it in text=."
             )
-    values = [spelling.get(value, value) if value else None for value in values]
+    if spelling or "" in texts:
+        values = [spelling.get(value, value) if value else None for value in values]
     labels = cells.column(values)
     if cells.categorical:
         return labels.astype(pd.CategoricalDtype(list(dict.fromkeys(filter(None, values)))))
