@@ -25,6 +25,7 @@ from .values import is_code_column, is_id_column, proven_marks, sole
 
 _CHUNK = 2**18
 _WIDE = 50
+_LAST_LINES = 20
 _ZERO = re.compile(r'(?<![^\x00-"])0[0-9]')  # At the start, or after a space or a quotation mark.
 _PLAIN = re.compile(r"[-+]?(?:0|[1-9][0-9]{0,14})?(?:[.,][0-9]*)?(?:[eE][-+]?[0-9]+)?")
 _WORD = re.compile(r"[^\W\d]{4}")
@@ -49,7 +50,7 @@ class Body(NamedTuple):
     def last_lines(self) -> list[bytes]:
         """Give the last few lines that are not blank."""
         lines = self.content[max(self.start, len(self.content) - 2**14) :].split(b"\n")[1:]
-        return [line for line in lines if line.strip()][-20:]
+        return [line for line in lines if line.strip()][-_LAST_LINES:]
 
 
 def _count(body: Body, sep: str, with_zeros: bool) -> tuple[int, int]:
@@ -147,10 +148,12 @@ def _is_word(cell: Any) -> bool:
 def _word_under_numbers(frame: pd.DataFrame, at: int, mark: str) -> bool:
     """Tell whether pandas would read a column's first part as numbers, and its last as text."""
     column, rows = frame[at].array, _PART // frame.shape[1]
-    if not isinstance(column, PackedText) or len(column) <= rows:
+    if not isinstance(column, PackedText) or len(column) <= rows + _LAST_LINES:
         return False
-    first = read_numerals(column[:rows])
-    return bool(first and first.mark in mark) and any(map(_is_word, np.asarray(column[-20:])))
+    if not (column[:rows].starts_with_digit().any() and any(map(_is_word, column[-_LAST_LINES:]))):
+        return False
+    above = read_numerals(column[:-_LAST_LINES])
+    return above is not None and above.mark in mark
 
 
 def read_regular(body: Body, sep: str, header: list[str], reading: Reading) -> pd.DataFrame | None:

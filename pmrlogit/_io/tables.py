@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from .._util.inputs import as_list, flag, whole
-from .._util.messages import check_choice, strict_keywords
+from .._util.messages import check_choice, show, strict_keywords
 from ..exceptions import MissingExtraError
 from .delimited import as_utf8, read_delimited
 from .formats import apply_labels, read_binary
@@ -60,6 +60,11 @@ def read_cells(
     """Read a file of a known kind; `content` is its text, if that has been recoded already."""
     if kind == "r":
         return read_r_frame(path, reading)
+    if reading.sheet is not None and kind not in ("xlsx", "xls"):
+        reading.warn(
+            f"{path.name} is not a workbook, so the sheet {show(reading.sheet)} was not looked for "
+            "and the whole file was read. Check that it is the file meant."
+        )
     if kind != "text":
         return read_binary(path, kind, reading)
     raw = b"" if content else path.read_bytes()

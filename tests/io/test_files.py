@@ -523,3 +523,8 @@ def test_bare_years_in_cells_for_dates(tmp_path):
     pd.DataFrame({"id": [1, 2, 3], "born": born}).to_excel(tmp_path / "a.xlsx", index=False)
     with pytest.warns(ValueWarning, match=r"first half of 1905, in 2 rows \(0, 1\)"):
         pmr.read_table(tmp_path / "a.xlsx")
+
+
+def test_a_sheet_of_a_file_that_has_none_gives_a_warning(read):
+    with pytest.warns(ValueWarning, match="file.csv is not a workbook, so the sheet 'Men' was not"):
+        assert read("a,b\n1,2\n", sheet="Men").to_numpy().tolist() == [[1, 2]]
