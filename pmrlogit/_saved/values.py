@@ -220,8 +220,7 @@ def _registered(tag: str) -> Any:
         getattr(package, name)
     if tag not in _CLASSES:
         raise ValueError(f"This holds a {tag}, which a later pmrlogit added. Upgrade pmrlogit.")
-    if (home := _CLASSES[tag].__module__) in sys.modules:
-        importlib.import_module(home)  # This waits if another thread is still running it.
+    importlib.import_module(_CLASSES[tag].__module__)  # It waits if another thread is running that.
     return _CLASSES[tag]
 
 

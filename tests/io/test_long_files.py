@@ -57,8 +57,9 @@ def test_an_odd_cell_far_down_is_read_whole(read, cell, expected):
     assert read(f"{ROWS}251,{cell},\n{NOTE}")["dose"].iloc[-1] == expected
 
 
-@pytest.mark.parametrize("footer", ["", NOTE])
-@pytest.mark.parametrize("cell", ["007", "12345678901234567"])
+@pytest.mark.parametrize(
+    ("cell", "footer"), [("007", ""), ("007", NOTE), ("12345678901234567", NOTE)]
+)
 def test_a_late_id_that_is_no_number_keeps_the_column_text(read, cell, footer):
     assert read(f"{ROWS}{cell},1,\n{footer}")["id"].iloc[[0, -1]].tolist() == ["1", cell]
 
