@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from .._util.inputs import as_list, flag, whole
-from .._util.messages import check_choice, strict_keywords
+from .._util.messages import check_choice, show, strict_keywords
 from ..exceptions import MissingExtraError
 from .delimited import as_utf8, read_delimited
 from .formats import apply_labels, read_binary
@@ -55,23 +55,28 @@ def read_options(**options: Any) -> Reading:
 
 
 def read_cells(
-    path: Path, kind: str, reading: Reading, content: bytes | None = None
+    path: Path, kind: str, reading: Reading, content: bytes | None = None, packed: bool = False
 ) -> pd.DataFrame:
     """Read a file of a known kind; `content` is its text, if that has been recoded already."""
     if kind == "r":
         return read_r_frame(path, reading)
+    if reading.sheet is not None and kind not in ("xlsx", "xls"):
+        reading.warn(
+            f"{path.name} is not a workbook, so the sheet {show(reading.sheet)} was not looked for "
+            "and the whole file was read. Check that it is the file meant."
+        )
     if kind != "text":
         return read_binary(path, kind, reading)
     raw = b"" if content else path.read_bytes()
     content = content or as_utf8(raw, reading)
-    return read_delimited(content, reading, path if content is raw else None)
+    return read_delimited(content, reading, path if content is raw else None, packed)
 
 
 def read_frame(
     path: Path, kind: str, reading: Reading, content: bytes | None = None
 ) -> pd.DataFrame:
     """Do the same, and then leave out what is not data and give each column its type."""
-    frame = read_cells(path, kind, reading, content)
+    frame = read_cells(path, kind, reading, content, packed=True)
     typed = kind not in ("text", "xlsx", "xls")
     frame = set_missing(frame if typed else data_rows(frame, reading), reading)
     frame = convert(apply_labels(frame, reading), reading, typed)
