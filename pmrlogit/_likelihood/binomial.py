@@ -39,7 +39,7 @@ class Binomial(Likelihood):
         observed = likely * (self.controls[rows] - cases) + cases
         size = np.abs(eta)
         odds = np.exp(-size)
-        value = -(deaths @ np.log1p(odds) + observed @ size)
+        value = -(deaths * np.log1p(odds) + observed * size).sum()
         total = odds + 1
         expected = deaths * odds / total
         residual = (expected - observed) * (2 * likely - 1)

@@ -49,15 +49,18 @@ def over_blocks(work: Callable[[slice], _Part], size: int) -> list[_Part]:
     return in_threads(work, blocks, size)
 
 
-def cross_product(columns: Array, weights: Array) -> Array:
-    """Give ``columns.T @ diag(weights) @ columns`` for weights that are not negative."""
-    size, width = columns.shape
-    if width > _NARROW:
-        scaled = np.multiply(columns.T, np.sqrt(weights), order="C")
-        return np.asarray(scaled @ scaled.T)
-    # For few columns, BLAS's plain product of short pieces is twice as fast as its symmetric one.
+def weighted_product(columns: Array, weights: Array) -> Array:
+    """Give ``columns.T @ diag(weights) @ columns``, in pieces too short for BLAS to use threads."""
     total = np.multiply(columns[:_PIECE].T, weights[:_PIECE], order="C") @ columns[:_PIECE]
-    for start in range(_PIECE, size, _PIECE):
+    for start in range(_PIECE, len(columns), _PIECE):
         piece = columns[start : start + _PIECE]
         total += np.multiply(piece.T, weights[start : start + _PIECE], order="C") @ piece
     return np.asarray(total + total.T) / 2
+
+
+def cross_product(columns: Array, weights: Array) -> Array:
+    """Do the same for weights that are not negative."""
+    if columns.shape[1] <= _NARROW:  # BLAS's symmetric product is then the slower by half.
+        return weighted_product(columns, weights)
+    scaled = np.multiply(columns.T, np.sqrt(weights), order="C")
+    return np.asarray(scaled @ scaled.T)

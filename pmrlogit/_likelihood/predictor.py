@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._util.arrays import Array
+from .blocks import weighted_product
 
 
 class Derivatives(NamedTuple):
@@ -264,7 +265,7 @@ class Expansion(NamedTuple):
         for (_, sign, place), risk, logged in zip(
             self.predictor.parts(), self.risks, self.columns[1:], strict=True
         ):
-            outer = (logged * weights[:, None]).T @ logged
+            outer = weighted_product(logged, weights)
             total[place, place] = sign * (risk.curvature(weights / risk.value) - outer)
         return total
 

@@ -19,7 +19,8 @@ class AdditiveTerm(Term):
     sliceable = True
 
     def value(self, theta: Array) -> Array:
-        return 1 + np.dot(self.dose, theta)
+        # For one dose BLAS would start threads, which get in the way of our own.
+        return 1 + (self.dose[:, 0] * theta[0] if len(theta) == 1 else np.dot(self.dose, theta))
 
     def derivatives(self, theta: Array) -> Derivatives:
         return Derivatives(self.value(theta), self.dose, lambda _: np.zeros((len(theta),) * 2))
