@@ -30,6 +30,7 @@ class Likelihood(ABC):
     controls: Array
     weights: Array
     concave = True
+    ceiling = np.inf  # `stacked` takes any higher eta as this.
     independent = False  # Whether it is a sum over the rows.
     group = "stratum that has both cases and controls"  # What messages call one of `thresholds`.
     overlapping = False  # Whether rows are compared in overlapping sets within such a group.

@@ -13,7 +13,6 @@ from .blocks import BLOCK, cross_product, over_blocks
 from .predictor import join
 
 _NONE, _ALL = np.empty(0), slice(None)
-_VAST = 700.0
 
 
 def _total(parts: list[Evaluation]) -> Evaluation:
@@ -28,6 +27,7 @@ class Binomial(Likelihood):
     """Independent deaths. It has no binomial coefficients, so grouping leaves it unchanged."""
 
     independent = True
+    ceiling = 700.0  # A control with such odds puts a point out of the running anyway.
 
     def __init__(self, cases: Array, controls: Array) -> None:
         self.cases, self.controls, self.weights = cases, controls, cases + controls
@@ -61,8 +61,7 @@ class Binomial(Likelihood):
         return _total(over_blocks(work, len(offset)))
 
     def stacked(self, etas: Array) -> tuple[Array, Array, Array]:
-        # A control with such odds puts a point out of the running, whatever they are exactly.
-        etas = etas if etas.max(initial=0.0) < _VAST else np.minimum(etas, _VAST)
+        etas = etas if etas.max(initial=0.0) < self.ceiling else np.minimum(etas, self.ceiling)
         totals = np.exp(etas)
         totals += 1
         values = etas @ self.cases - np.log(totals) @ self.weights

@@ -24,7 +24,6 @@ from .solver import maximise
 from .surface import Surface, ladders, term_grid, within_constraints
 
 _FINER = 4  # Parts into which each of a scan's steps along a ray is cut.
-_CEILING = 100.0  # Without strata, a larger log relative risk makes a case no surer.
 _CELLS = 2_000_000  # Studies times points at a time.
 _LEAST_FITS = 20
 
@@ -102,14 +101,15 @@ class _Screen:
 
     def _search(self, which: int, term: Term, grid: Grid) -> None:
         surface, step = Surface(self._objective, self._u, which), max(1, _CELLS // self._size)
-        ceiling = _CEILING if self._objective.problem.likelihood.thresholds() is None else np.inf
+        ceiling = self._objective.problem.likelihood.ceiling
         for _, rays, directions in surface.parts(term, grid):
             for logs, allowed, locate in _on_rays(term, rays, directions):
                 places = np.flatnonzero(allowed & np.isfinite(logs.sum(axis=1)))
                 self._makers.append(lambda at, locate=locate: surface.start(*locate(at)))  # type: ignore[misc]
                 for first in range(0, len(places), step):
                     some = places[first : first + step]
-                    values, etas = surface.fitted(np.minimum(logs[some], ceiling))
+                    values, etas = surface.fitted(logs[some])
+                    etas = np.minimum(etas, ceiling)
                     self._keep(self._changes(etas) + (values - self._real.value), some)
 
     def _keep(self, heights: Array, places: Array) -> None:

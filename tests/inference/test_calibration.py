@@ -56,6 +56,20 @@ def test_the_cutoff_is_that_of_a_separate_search_of_each_simulated_study(kind, m
     assert found == (pytest.approx(sorted(statistics)[-2], abs=0.02), 0)
 
 
+def test_the_lattice_does_not_flatter_studies_in_which_only_the_exposed_are_cases(monkeypatch):
+    """Its steepest points must keep the order of risks that are beyond a float."""
+    rng, given = np.random.default_rng(0), []
+    data = pd.DataFrame({"z": (np.arange(60) > 15) * rng.gamma(2, 1, 60), "w": rng.normal(size=60)})
+    data["y"] = 1 * (rng.random(60) < 0.05 + 0.4 * (data["z"] > 0))
+    data.loc[0, "y"] = 1
+    fit = Model.from_formula("y ~ 1", data, risk=pmr.AdditiveExcess("z", modifiers="w")).fit()._fit
+    monkeypatch.setattr(cutoff, "_quantile", lambda *parts: given.extend(parts))
+    cutoff.simulated_cutoff(fit.problem, 1, 50.0, fit.maximum.start, 0.05, 99, [0])
+    rough, exact, _ = given
+    with np.errstate(all="ignore"):
+        assert max(rough[at] - exact(at) for at in np.argsort(-rough)[:8]) < 0.7
+
+
 def test_fitting_only_the_studies_near_the_cutoff_gives_the_quantile_of_them_all():
     rng = np.random.default_rng(0)
     exact = rng.chisquare(1, 999)
