@@ -23,6 +23,8 @@ def attempt(work: Callable[[], Any]) -> Analysis:
     """Run one analysis without letting it stop the others."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        for category in (DeprecationWarning, PendingDeprecationWarning, FutureWarning):
+            warnings.simplefilter("ignore", category)  # Other libraries' plans are no finding.
         try:
             return Analysis(work(), None, caught)
         except (ValueError, ArithmeticError, MemoryError) as error:

@@ -13,7 +13,7 @@ from .._likelihood.diagnosis import FIXED
 from .._likelihood.predictor import SHAPES, Role
 from .._likelihood.profile import EDGE, FAILED, ConfidenceLimit, Profile
 from .._util.inputs import check_alpha, random_generator, whole
-from .._util.messages import listing, progress, warn
+from .._util.messages import progress, warn
 from ..exceptions import ConvergenceWarning, UnavailableError
 from .fit import Fit
 from .null_model import having, warn_if_invalid
@@ -64,14 +64,18 @@ class _End:
     profile: Profile
     index: int
     side: int
-    least: float
-    cutoff: float
-    limit: ConfidenceLimit
+    least: float  # Chi-square's cutoff, and the limit there.
+    nearest: ConfidenceLimit
     earlier: tuple[float, float] | None = None  # The last cutoff, and what was simulated there.
     failed: int = 0
 
+    def __post_init__(self) -> None:
+        self.cutoff, self.limit = self.least, self.nearest
+
     def at(self, cutoff: float) -> ConfidenceLimit:
-        return self.profile.confidence_limit(self.side, float(np.sqrt(cutoff)))
+        found = self.profile.confidence_limit(self.side, float(np.sqrt(cutoff)))
+        # Among several ridges, a second search might stop short of the first.
+        return self.nearest if self.side * (found.value - self.nearest.value) < 0 else found
 
     def can_move(self) -> bool:
         value, kind = self.limit
@@ -132,7 +136,7 @@ def calibrated_intervals(
     keys = {at: ("calibrated", at, float(alpha), how.nrep, how.seed) for at in profiles}
     if wanted := [at for at, key in keys.items() if key not in fit.memo and fit.free[at]]:
         ends = [
-            _End(profile, at, side, cutoff, cutoff, ConfidenceLimit(*limit))
+            _End(profile, at, side, cutoff, ConfidenceLimit(*limit))
             for at, profile in {at: Profile(fit.maximum, at) for at in wanted}.items()
             for side, limit in zip((-1, 1), profiles[at], strict=True)
         ]
@@ -142,17 +146,20 @@ def calibrated_intervals(
             fit.memo[keys[lower.index]] = [(float(v), kind, float(c), n) for v, kind, c, n in found]
     unmoved = {at: [(fit.fixed[at], FIXED, np.nan, 0)] * 2 for at in profiles}
     limits = {at: fit.memo[key] if fit.free[at] else unmoved[at] for at, key in keys.items()}
-    doubtful = [
-        fit.info.names[at]
-        for at, both in limits.items()
-        if any(kind == FAILED or n > alpha * how.nrep / 5 for _, kind, _, n in both)
-    ]
-    if doubtful:
-        warn(
-            f"Many of the studies simulated for {listing(doubtful)} could not be fitted, so a "
-            "calibrated limit is too wide, or NaN. Fix a parameter with fixed=, or drop a term.",
-            ConvergenceWarning,
-        )
+    names = fit.info.names
+    for at, both in limits.items():
+        if any(failed > alpha * how.nrep / 5 for *_, failed in both):
+            warn(
+                f"Many of the studies simulated for {names[at]!r} could not be fitted, so a "
+                "calibrated limit is too wide, or NaN. Fix a parameter with fixed=, or drop a "
+                "term.",
+                ConvergenceWarning,
+            )
+        elif any(kind == FAILED for _, kind, *_ in both):
+            warn(
+                f"A calibrated limit of {names[at]!r} was not found, and is NaN.",
+                ConvergenceWarning,
+            )
     return {at: [limit[:3] for limit in both] for at, both in limits.items()}
 
 

@@ -303,9 +303,8 @@ def _warn_of_years_as_days(dates: pd.Series, name: str, reading: Reading) -> Non
     stored = dates.to_numpy()
     if not ((stored >= np.datetime64("1905")) & (stored < np.datetime64("1906"))).any():
         return
-    days = stored.astype("datetime64[D]") - np.datetime64("1899-12-30")
-    years = (days >= np.timedelta64(1850)) & (days <= np.timedelta64(2030))
-    around = np.abs(days - np.timedelta64(1940)) < np.timedelta64(3650)
+    days = (stored.astype("datetime64[D]") - np.datetime64("1899-12-30")) / np.timedelta64(1, "D")
+    years, around = (days >= 1850) & (days <= 2030), np.abs(days - 1940) < 3650
     if years.sum() > max(1, (around & ~years).sum()) and len(np.unique(days[years])) > 1:
         reading.warn(
             f"Column {name!r} has dates in the first half of 1905, in {rows(dates.index, years)}, "

@@ -80,7 +80,7 @@ class _Screen:
 
         found = [term_grid(objective, which) for which in range(len(objective.terms))]
         grids = [(at, term, grid) for at, (term, grid) in enumerate(found) if grid is not None]
-        columns = objective.basis()
+        columns, self.on_lattice = objective.basis(), bool(grids)
         if not grids:  # There is one peak, and the score statistic gives its height.
             risky = expansion.jacobian()[:, objective.risky]
             columns = np.hstack([columns, risky / np.maximum(np.abs(risky).max(axis=0), 1e-300)])
@@ -156,18 +156,24 @@ def simulated_cutoff(
         for each, screen in zip(problems, screens, strict=True):
             try:
                 own = replace(each, likelihood=likelihood)
-                found = maximise(own, [screen.start(study)], search=False)
+                start = screen.start(study) if likelihood.informative() else truth
+                found = maximise(own, [start], search=False)
             except CollinearError:
                 return np.nan
             values.append(np.nan if found is None else found.value)
         return float(np.maximum(2 * (values[0] - values[1]), 0.0))
 
     with np.errstate(all="ignore"):
-        return _quantile(rough, exact, rank)
+        # With few deaths a score statistic can be half of the likelihood ratio, or twice it.
+        return _quantile(rough, exact, rank, 0 if screens[0].on_lattice else 6 * rank)
 
 
-def _quantile(rough: Array, exact: Callable[[int], float], rank: int) -> Cutoff:
-    """Give the `rank`-th largest statistic, fitting every study that could be on its other side."""
+def _quantile(rough: Array, exact: Callable[[int], float], rank: int, first: int = 0) -> Cutoff:
+    """Give the `rank`-th largest statistic, fitting every study that could be on its other side.
+
+    The `first` that seem largest are fitted in any case.
+    """
+    certain = list(np.argsort(-rough, kind="stable")[:first])
     statistics, waiting = rough.copy(), np.ones(len(rough), dtype=bool)
     errors: list[float] = []
     failed = 0
@@ -176,9 +182,9 @@ def _quantile(rough: Array, exact: Callable[[int], float], rank: int) -> Cutoff:
         gaps = np.where(waiting, np.abs(statistics - cutoff), np.inf)
         doubt = 1.5 * np.quantile(errors, 0.9) if len(errors) >= _LEAST_FITS else np.inf
         # Where the lattice is a poor guide, no study is safely on either side.
-        if not waiting.any() or doubt < min(gaps.min(), 0.75 * cutoff):
+        if not certain and (not waiting.any() or doubt < min(gaps.min(), 0.75 * cutoff)):
             return Cutoff(cutoff, failed)
-        waiting[study := int(gaps.argmin())] = False
+        waiting[study := int(certain.pop() if certain else gaps.argmin())] = False
         if np.isnan(found := exact(study)):  # To count it as large can only widen the interval.
             statistics[study], failed = np.finfo(float).max, failed + 1
         else:

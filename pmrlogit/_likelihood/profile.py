@@ -182,6 +182,7 @@ class Profile:
         """Go outward to the limit, or give None if there is none. It stops at `end`."""
         side, first = np.sign(step), abs(step)
         far = max(30.0, 3 * np.abs(self._solved[inside].ascent.point.u).max())
+        far = min(far, _ZERO - 80) if self._stretched else far  # Short of a float's end.
         small = self.position(0.01 * self._unit)
         for _ in range(120):
             outside = inside + step if side * (end - inside - step) > 0 else end

@@ -71,7 +71,9 @@ def redraw(like: Likelihood, eta: Array, rng: np.random.Generator, size: int) ->
     def likelihood(at: int) -> Likelihood:
         own = cases[at] if step >= size else cases[at].toarray()[0]
         if isinstance(like, Poisson):
-            return Poisson(own, like.time, like.strata)
+            found = Poisson(own, like.time, like.strata)
+            found.weights = like.weights  # They set only the scale, and a study may have no death.
+            return found
         others = like.cases + like.controls - own
         if isinstance(like, Conditional):
             return Conditional(own, others, like.strata)

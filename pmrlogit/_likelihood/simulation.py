@@ -35,7 +35,8 @@ def _given_totals(likelihood: Conditional, eta: Array, rng: np.random.Generator)
     """Draw each stratum's deaths independently, until it has its own number of cases."""
     assert likelihood.sets is None
     cases, wanted = likelihood.cases.copy(), likelihood.stratum_cases
-    rows = np.flatnonzero(likelihood.weights > 0)
+    if not len(rows := np.flatnonzero(likelihood.weights > 0)):
+        return cases
     strata, deaths = likelihood.strata[rows], likelihood.weights[rows].astype(int)
     # Any shift of a stratum's eta is exact; one that expects the number wanted is the quickest.
     eta = below_highest(eta[rows], strata)
@@ -67,11 +68,16 @@ def draw_cases(likelihood: Cox, eta: Array, rng: np.random.Generator, size: int)
         picks = np.empty((size, len(single)), dtype=int)
         low, high = ends[:-1][counts == 1], ends[1:][counts == 1]
         picks[:, single] = np.searchsorted(shares, rng.uniform(low, high, (size, len(low))))
-        # Tied cases are those of a set whose exponential times run out first.
         tied = np.flatnonzero(counts[sets] > 1)
         early = (tied - firsts[sets[tied]]) < counts[sets[tied]]
-        for pick in picks if len(tied) else ():
-            times = np.log(rng.exponential(size=len(tied))) - logs[tied]
-            pick[~single] = tied[np.lexsort((times, sets[tied]))[early]]
+        if len(tied) and likelihood.ties == "exact":  # Each set is then a stratum of a logit.
+            strata = np.unique(sets[tied], return_inverse=True)[1]
+            matched = Conditional(1.0 * early, 1.0 - early, strata)
+            for pick in picks:
+                pick[~single] = tied[_given_totals(matched, logs[tied], rng) > 0]
+        elif len(tied):  # The cases are those of a set whose exponential times run out first.
+            for pick in picks:
+                times = np.log(rng.exponential(size=len(tied))) - logs[tied]
+                pick[~single] = tied[np.lexsort((times, sets[tied]))[early]]
         drawn[:, own] = rows[picks]
     return drawn

@@ -73,7 +73,7 @@ control = [""]                 # FILL IN: causes that exposure does not affect, 
 # unit = "ppm-years"           # the dose's unit, for the report's text
 # adjust = "C(plant)"          # more terms; C() makes categories. This is code, so write your own.
 risk = "log-linear"            # or "linear" (1 + b dose), or "multistage" with [jobs]
-# strata = {{ age = 5, year = 5 }}   # match on five-year groups
+# strata = {{ age = 5, year = 5 }}   # match on five-year groups; sex = true adds sex
 
 # What an unmeasured confounder could explain. These figures are only placeholders.
 # [bias]

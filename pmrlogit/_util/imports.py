@@ -24,7 +24,8 @@ class LateImports:
         self._earlier = list(self._filters)
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if not name.startswith("pmrlogit."):
+        # A script may import statsmodels itself, after it has set its filters.
+        if not name.startswith("pmrlogit.") and name != "statsmodels.tools.sm_exceptions":
             return None
         for finder in sys.meta_path[sys.meta_path.index(self) + 1 :]:
             if hasattr(finder, "find_spec") and (spec := finder.find_spec(name, path, target)):

@@ -37,6 +37,14 @@ def test_one_proportion_has_the_cutoffs_of_its_exact_distribution():
     assert max(found.attrs["cutoffs"]["x"]) > CHI_SQUARE + 0.1
 
 
+def test_a_simulated_cohort_with_no_death_counts_with_its_own_statistic():
+    """That is twice the mean, which is the cutoff as long as over 5% of studies have none."""
+    deaths = pd.DataFrame({"observed": [6], "expected": [3.0]})
+    fit = pmr.CohortPoisson.from_formula("observed ~ 1", deaths, expected="expected").fit()._fit
+    found = cutoff.simulated_cutoff(fit.problem, 0, np.log(0.75), fit.maximum.start, 0.05, 199, [0])
+    assert found == (pytest.approx(2 * 3 * 0.75), 0)
+
+
 @pytest.mark.parametrize("kind", ["modifier", "matched modifier"])
 def test_the_cutoff_is_that_of_a_separate_search_of_each_simulated_study(kind, monkeypatch):
     study, drawn = separate_search.study(kind, 2), []
@@ -62,10 +70,12 @@ def test_the_lattice_does_not_flatter_studies_in_which_only_the_exposed_are_case
     data = pd.DataFrame({"z": (np.arange(60) > 15) * rng.gamma(2, 1, 60), "w": rng.normal(size=60)})
     data["y"] = 1 * (rng.random(60) < 0.05 + 0.4 * (data["z"] > 0))
     data.loc[0, "y"] = 1
-    fit = Model.from_formula("y ~ 1", data, risk=pmr.AdditiveExcess("z", modifiers="w")).fit()._fit
+    model = Model.from_formula("y ~ 1", data, risk=pmr.AdditiveExcess("z", modifiers="w"))
+    fit = model.fit(fixed={"err_mod[w]": 0})._fit
+    problem = fit.design.problem(np.full(3, np.nan))
     monkeypatch.setattr(cutoff, "_quantile", lambda *parts: given.extend(parts))
-    cutoff.simulated_cutoff(fit.problem, 1, 50.0, fit.maximum.start, 0.05, 99, [0])
-    rough, exact, _ = given
+    cutoff.simulated_cutoff(problem, 1, 50.0, fit.maximum.start, 0.05, 99, [0])
+    rough, exact, *_ = given
     with np.errstate(all="ignore"):
         assert max(rough[at] - exact(at) for at in np.argsort(-rough)[:8]) < 0.7
 
@@ -94,6 +104,9 @@ MODELS = {
     "Poisson": lambda d: pmr.CohortPoisson.from_formula("y ~ z", d, person_years="time"),
     "Poisson in strata": lambda d: pmr.CohortPoisson.from_formula(
         "y ~ z", d, person_years="time", strata="set"
+    ),
+    "Cox with exact ties": lambda d: pmr.CohortCox.from_formula(
+        "y ~ z", d.assign(time=1 + d["set"] // 2), entry=None, age="time", ties="exact"
     ),
     "Cox": lambda d: pmr.CohortCox.from_formula("y ~ z", d, entry=None, age="time"),
 }

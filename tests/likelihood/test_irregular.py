@@ -239,3 +239,13 @@ def test_a_negative_potency_splits_the_allowed_stages_in_two():
     lower = result.conf_int(cols="potency", method="profile").iloc[0, 0]
     height = best_on_a_grid(model, lower, np.arange(3.6, 3.7, 0.002))
     assert 2 * (result.llf - height) == pytest.approx(3.841, abs=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::pmrlogit.exceptions.PmrlogitWarning")
+def test_an_excess_stays_unbounded_beside_a_coefficient_that_has_run_far():
+    """x separates every pair, one of them by a hair, so any excess at all fits perfectly."""
+    pairs = pd.DataFrame({"y": [1, 0] * 4, "set": np.repeat(range(4), 2)})
+    pairs = pairs.assign(x=[1, 0, 2, 0, 1, 0, 0.01, 0], z=[1, 0, 2, 1, 0, 0, 1, 0])
+    model = Model.from_formula("y ~ x", pairs, strata="set", risk=pmr.AdditiveExcess("z"))
+    result = model.fit(start_params=[4000, 1])
+    assert result.conf_int(cols="err[z]", method="profile").iloc[0, 1] == np.inf

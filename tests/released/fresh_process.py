@@ -33,6 +33,7 @@ def filters_are_as_after_a_whole_import():
     import pmrlogit as pmr
 
     warnings.filterwarnings("error", "Doubtful")
+    importlib.import_module("statsmodels.tools.sm_exceptions")  # As a script itself may.
     with warnings.catch_warnings():
         category = pmr.exceptions.ConvergenceWarning
     with warnings.catch_warnings(record=True) as caught:

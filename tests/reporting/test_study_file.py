@@ -10,8 +10,11 @@ import statsmodels.api as sm
 
 import pmrlogit as pmr
 from pmrlogit._cli import main
+from pmrlogit._reporting.analyses import Analyses
 from pmrlogit._reporting.documents.numbers import write
+from pmrlogit._reporting.documents.parts import Section
 from pmrlogit._reporting.inputs.assumptions import _read
+from pmrlogit._reporting.sections.fitted import _cautions
 from pmrlogit._reporting.template import guess_columns
 
 from ..helpers import shared
@@ -363,7 +366,35 @@ def test_the_study_is_not_changed_through_what_it_gives(folder):
     assert found.fit().params.equals(params) and found.deaths["cumulative"].any()
 
 
-def test_a_control_cause_that_no_codes_make_is_not_passed_over(study):
-    groups = {"lung": "162", "heart": "410-414"}
-    with pytest.warns(UserWarning, match="No group of ICD codes makes 'stroke', so no death"):
-        study(deaths={"groups": groups, "other": "other"})
+@pytest.mark.parametrize(
+    ("control", "harm"),
+    [
+        (["heart", "stroke"], "estimate"),
+        ("other", "estimate"),
+        ("heart", "table"),
+        ("all others", "table"),
+    ],
+)
+def test_a_cause_that_no_codes_make_is_not_passed_over(study, control, harm):
+    deaths = {"groups": {"lung": "162", "heart": "410-414"}, "other": "other"}
+    with pytest.warns(
+        UserWarning, match=f"No group of ICD codes makes 'stroke'.*biases the {harm}"
+    ):
+        study(deaths=deaths, model={"control": control})
+
+
+def test_a_study_of_both_sexes_is_told_if_nothing_allows_for_sex(study):
+    def told(**changes):
+        section = Section("model", "")
+        _cautions(Analyses(study(**changes)._inputs), section)
+        return any("Nothing allows for sex" in text for text in section.cautions)
+
+    assert not told()
+    assert told(rates=None, model={"strata": {"age": 5}})
+    assert not told(rates=None, model={"strata": {"age": 5, "sex": True}})
+
+
+def test_revisions_may_be_written_out(study, folder, raw):
+    plain = study(deaths={"revision": 9}).deaths["cause"]
+    rewrite(folder, raw, version=np.where(raw.truth.index % 2, "ICD-9", "icd 9"))
+    assert study(deaths={"revision": "version"}).deaths["cause"].equals(plain)

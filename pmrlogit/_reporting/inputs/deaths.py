@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from ..._analysis.attempts import attempt
 from ..._rates.table import RateTable
@@ -183,6 +184,8 @@ class Deaths:
             digits = revision.isdecimal() and revision not in self._raw
             column = None if digits else self.records.column("deaths", "revision", revision)
             revision = int(revision) if digits else None if column is None else self._raw[column]
+        if isinstance(revision, pd.Series) and not is_numeric_dtype(revision):  # As in "ICD-9".
+            revision = revision.astype(object).replace(r"(?i)^\s*icd\W*", "", regex=True)
         if (codes := self.raw("icd")) is None or groups is None or revision is None:
             return None
         other = given.get("other", settings["rates"].get("other"))

@@ -137,18 +137,22 @@ def choose_causes(
 
 
 def check_grouped(rates: RateTable, groups: Any, other: Any, chosen: dict[str, Any]) -> None:
-    """Warn of a cause whose rates are in the model, though no ICD code could be counted as it."""
+    """Warn of causes that have rates, though no ICD code could be counted as them."""
 
     def simple(names: Any) -> set[Any]:
         known = filter(None, (find_level(name, rates.causes) for name in names))
         return {part for cause in known for part in rates._grid.elements([cause])}
 
     rest = simple([] if other is None else [other])
-    for role in ("case", "control"):
-        wanted = simple(chosen.get(role) or [])
-        if (lacking := wanted - simple(groups) - rest) and not wanted & rest:
-            warn(
-                f"No group of ICD codes makes {listing(sorted(lacking, key=str), 5)}, so no death "
-                f"counts as a {role} from it, though its rates are in the model. That biases the "
-                "estimate. Add it to groups, or take it out of [model]."
-            )
+    lacking = set(rates._grid.simple) - simple(groups) - rest
+    roles = [simple(chosen.get(role) or []) for role in ("case", "control")]
+    # Their deaths count as `other`, which is harmless to the fit where the two go together.
+    biased = any(lacking & own if not rest & own else lacking - own for own in roles)
+    if biased or (rest and lacking):
+        fate = f"count as {show(other)}" if rest else "are left out"
+        harm = "the estimate and the table of all causes" if biased else "the table of all causes"
+        warn(
+            f"No group of ICD codes makes {listing(sorted(lacking, key=str), 5)}, which the rates "
+            f"have. Such deaths {fate}, and that biases {harm}. Give groups for every cause of "
+            "the rates but the remaining one."
+        )

@@ -188,7 +188,8 @@ def _by_dose(study: Analyses, section: Section) -> None:
     frame = study.estimated.causation_bounds(study.at(doses), study.reference).assign(dose=doses)
     dose = Column("dose", heading(study.dose_heading), "given")
     notes = [
-        "Averaged over a lifetime's cases, for a constant relative risk and no competing deaths."
+        "Averaged over a lifetime's cases, for a constant relative risk and no competing deaths. "
+        "For one death at a known age the lower bound can be much higher: see that death's claim."
     ]
     section.add(
         Table(

@@ -98,7 +98,9 @@ def bias(study: Analyses, section: Section) -> None:
     columns += [Column("exposed", "Prevalence needed among the exposed", "percent")] * (
         "exposed" in given
     )
-    columns.append(Column("control_effect", "Or relative risk for the control causes", "ratio"))
+    columns.append(
+        Column("control_effect", "Or exposure's own relative risk for the controls", "ratio")
+    )
     notes = ["A blank means that no prevalence would do."] * bool(
         "exposed" in given and frame["exposed"].isna().any()
     )

@@ -9,6 +9,7 @@ from ...plots._labels import heading, parameter
 from ..analyses import Analyses
 from ..documents.numbers import interval, p_is, write
 from ..documents.parts import Column, Section, Table, limits
+from ..inputs.files import find_column
 from .columns import estimate, status
 
 
@@ -80,6 +81,22 @@ def model(study: Analyses, section: Section) -> None:
         )
 
 
+def _is_ignored(study: Analyses, name: str) -> bool:
+    """Tell whether the cases and controls differ in a group that nothing takes into account."""
+    rates, deaths = study.inputs.rates, study.result._fit.design.frame()
+    found = (find_column(own, deaths.columns) for own in (name, *["gender"] * (name == "sex")))
+    column = next(filter(None, found), None)
+    if column is None or deaths[column].nunique() < 2 or (rates and name in rates._grid.by):
+        return False
+    # The same groups may be in the model under another name, or within finer ones.
+    used = (own for own in (*study.model.adjusted, *study.model.strata) if own in deaths)
+    return not any(
+        deaths[own].nunique() <= 20
+        and deaths[column].groupby(deaths[own], observed=True).nunique().max() == 1
+        for own in used
+    )
+
+
 def _cautions(study: Analyses, section: Section) -> None:
     model, rates = study.model, study.inputs.rates
     if needs_calibration(study.result._fit):
@@ -93,6 +110,13 @@ def _cautions(study: Analyses, section: Section) -> None:
             "Nothing allows for age: the study has no reference rates, and neither adjusts for age "
             "nor matches on it."
         )
+    section.cautions += [
+        f"Nothing allows for {name}: the deaths differ in it, but the reference rates are not "
+        f"divided by it, and the model neither adjusts for it nor matches on it. If exposure "
+        f"differs by {name}, the estimate is biased."
+        for name in ("sex", "race")
+        if _is_ignored(study, name)
+    ]
     if rates is not None and (outside := int(rates.cells(study.deaths)["extended"].sum())):
         section.cautions.append(
             f"The reference rates do not cover the age or the year of {count(outside, 'death')}. "
