@@ -183,7 +183,7 @@ def _causes(frame: pd.DataFrame, found: dict[str, Any]) -> list[str]:
         ),
         "# NIOSH's rates bring their own groups of codes. For other rates, name yours or a file of "
         "them:",
-        '# groups = { lung = "162", heart = "410-414" }',
+        '# groups = { lung = "162", heart = "410-414", stroke = "430-438" }',
         '# other = "other"              # the rates\' name for all the remaining codes, if any',
     ]
 

@@ -245,7 +245,8 @@ def assemble(year: Any, month: Any, day: Any) -> Any:
 def day_as_year(days: Array) -> Array:
     """Convert days to years, in which 1 January 1960 is 1960.0."""
     years = days.astype("datetime64[Y]")
-    first, following = years.astype("datetime64[D]"), (years + 1).astype("datetime64[D]")
+    first = years.astype("datetime64[D]")
+    following = (years + np.timedelta64(1, "Y")).astype("datetime64[D]")
     return np.asarray(1970 + years.astype(float) + (days - first) / (following - first))
 
 

@@ -72,7 +72,7 @@ def number_style(values: pd.Series) -> str:
 def _whole_days(days: Array) -> Dates:
     codes, distinct = pd.factorize(days.astype("datetime64[D]").view(np.int64))
     distinct = distinct.view("datetime64[D]")
-    low, high = day_as_year(distinct), day_as_year(distinct + 1)
+    low, high = day_as_year(distinct), day_as_year(distinct + np.timedelta64(1, "D"))
     return Dates(low, high, np.full(len(low), DAY, dtype=np.int8)).take(codes)
 
 

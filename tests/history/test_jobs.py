@@ -393,15 +393,15 @@ def test_many_workers_each_keep_their_own_jobs():
 
 @pytest.mark.filterwarnings("ignore::pmrlogit.exceptions.ValueWarning")
 def test_real_careers_with_days_and_months_rubbed_out():
-    rng, rows = np.random.default_rng(0), []
+    rng, rows, one = np.random.default_rng(0), [], np.timedelta64(1, "D")
     for worker in range(1500):
-        first = np.datetime64("1950-01-01") + rng.integers(365)
+        first = np.datetime64("1950-01-01") + one * rng.integers(365)
         for job in range(rng.integers(2, 6)):
-            last = first + rng.integers(5, rng.choice([40, 200, 1500]))
+            last = first + one * rng.integers(5, rng.choice([40, 200, 1500]))
             start, stop = (str(day)[: rng.choice([4, 7, 10])] for day in (first, last))
             endless = rng.random() < 0.2
             rows.append((worker, start, None if endless else stop, job + 1))
-            first = last + 1 + (not endless) * rng.choice([0, 0, rng.integers(300)])
+            first = last + one * (1 + (not endless) * rng.choice([0, 0, rng.integers(300)]))
     held = pd.DataFrame(rows, columns=["id", "start", "stop", "intensity"])
     found = from_jobs(held, pd.DataFrame(WORKER | {"id": range(1500)})).to_frame()
     # Every job is there, in its place, and within the year or month of each date.

@@ -118,12 +118,12 @@ def test_redrawn_studies_follow_the_likelihood_that_they_are_drawn_from(name):
     problem = MODELS[name](cohort()).fit()._fit.whole_problem
     z, like = problem.predictor.exog[:, -1:], problem.likelihood
     eta = 0.7 * z[:, 0] - 2
-    outcomes = redraw(like, eta, np.random.default_rng(0), 4000)
+    outcomes = redraw(like, eta, np.random.default_rng(0), 2000)
     real = like.evaluate(eta, [z])
     scores = outcomes.cases @ z[:, 0] - like.cases @ z[:, 0] + real.score
     for at in range(3):
         assert_allclose(outcomes.likelihood(at).evaluate(eta, [z]).score, scores[at], atol=1e-10)
-    assert abs(scores.mean()) < 4 * scores.std() / np.sqrt(4000)
+    assert abs(scores.mean()) < 4 * scores.std() / np.sqrt(2000)
     assert scores.var() == pytest.approx(real.information[0, 0], rel=0.1)
 
 

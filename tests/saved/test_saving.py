@@ -50,12 +50,16 @@ def fresh(name):
     return make.FITS[name]()
 
 
+OTHER_PYTHON = sys.version_info[:2] != (3, 11)  # Users' saved functions are then sealed.
+
+
 @pytest.mark.parametrize("path", saved(*make.FITS), ids=name_of)
 def test_files_of_every_format_open_whole(path):
     name = path.stem.partition("_")[2]
     old, (new, rows) = pmr.load(path), fresh(name)
-    if name == "custom" and sys.version_info[:2] != (3, 11):  # The Python that wrote its function.
-        assert "0.3895" in str(old.summary())
+    if name in ("custom", "scaled") and OTHER_PYTHON:
+        assert_allclose(old.params, new.params, rtol=1e-6)
+        assert f"{new.params.iloc[-1]:.4f}" in str(old.summary())
         return
     assert_allclose(old.params, new.params, rtol=1e-6)
     assert_allclose(old.cov_params(), new.cov_params(), rtol=1e-4)
@@ -92,6 +96,7 @@ def test_a_saved_subclass_comes_back(path):
     assert (type(model), model.site) == (users.Plant, "Clydach")
 
 
+@pytest.mark.skipif(OTHER_PYTHON, reason="The class's own code was saved by Python 3.11.")
 @pytest.mark.parametrize("path", saved("scaled"), ids=name_of)
 def test_a_saved_subclass_of_a_risk_keeps_its_attributes(path):
     found = pmr.load(path).relative_risk({"exposure": 5}).iloc[0]
