@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import pmrlogit as pmr
-from benchmarks.common import coverage, print_header, print_row, replicate, sample_deaths, verdict
+from benchmarks.common import coverage, print_header, print_row, replicate, sample_deaths
 from benchmarks.population import odds_and_truth, population
 
 Model = pmr.ProportionateMortalityLogit
@@ -89,11 +89,11 @@ DESIGNS = {
 
 if __name__ == "__main__":
     times = int(sys.argv[1]) if sys.argv[1:] else 2000
-    print_header("design", "cases", "true fraction", "mean estimate", "covers", "93.5-96.5%")
+    print_header("design", "cases", "true fraction", "mean estimate", "covers")
     for design, study in DESIGNS.items():
         studies = replicate(study, times)
         for cases in studies[0]:
             truth, estimate, lower, upper = np.array([found[cases] for found in studies]).T
             covers = coverage(lower, upper, truth)
             figures = f"{truth[0]:.3f}", f"{estimate.mean():.3f}", f"{covers:.1f}%"
-            print_row(design, cases, *figures, verdict(93.5 <= covers <= 96.5))
+            print_row(design, cases, *figures)

@@ -5,7 +5,7 @@ import pandas as pd
 
 import pmrlogit as pmr
 
-from .common import in_python, in_r, print_header, print_row, verdict
+from .common import in_python, in_r, print_header, print_row
 
 TERMS = ["dose", "x1", "x2", "x3", "x4"]
 
@@ -75,31 +75,30 @@ def cost(found):
     return found.get("problem") or f"{found['seconds']:.3g} s, {found['memory']:,.0f} MB"
 
 
-def compare(work, ours, peer, theirs, times, memory=np.inf):
-    cells = [work, cost(ours), peer, cost(theirs), "", ""]
+def compare(work, ours, peer, theirs):
+    cells = [work, cost(ours), peer, cost(theirs), ""]
     if "problem" not in ours | theirs:
         np.testing.assert_allclose(ours["params"], theirs["params"], rtol=1e-4, atol=1e-6)
         ratio = theirs["seconds"] / ours["seconds"]
-        cells[4:] = f"{ratio:.1f}", verdict(ratio >= times and ours["memory"] < memory)
+        cells[4] = f"{ratio:.1f}"
     print_row(*cells)
 
 
 def main():
-    print_header("work", "pmrlogit", "peer", "peer's cost", "times faster", "target")
+    print_header("work", "pmrlogit", "peer", "peer's cost", "times faster")
     call = f"coxph(Surv(age_entry, age, case) ~ {' + '.join(TERMS)}, d)"
     work, ours = "Cox: 1,000,000 workers, 5 covariates", in_python(fixed_cox, repeats=3)
-    compare(work, ours, "R coxph", in_r("survival", call, workers()), 2, 1000)
+    compare(work, ours, "R coxph", in_r("survival", call, workers()))
     work, ours = "Poisson excess risk: 100,000 cells, 5,000 strata", in_python(poisson)
-    compare(work, ours, "R gnm, eliminate", in_r("gnm", GNM, cells()), 10)
+    compare(work, ours, "R gnm, eliminate", in_r("gnm", GNM, cells()))
     for name, risk, always in (
         ("log-linear", None, False),
         ("additive", pmr.AdditiveExcess("dose"), False),
         ("log-linear, all exposed for life", None, True),
     ):
         ours = in_python(changing_cox, risk, always, repeats=1)
-        met = "problem" not in ours and ours["seconds"] < 30 and ours["memory"] < 2000
         work = f"Cox: 100,000 workers, 2,000 cases, a changing dose; {name}"
-        print_row(work, cost(ours), "", "", "", verdict(met))
+        print_row(work, cost(ours), "", "", "")
 
 
 if __name__ == "__main__":

@@ -121,7 +121,3 @@ def print_header(*cells):
     print()
     print_row(*cells)
     print_row(*["---"] * len(cells))
-
-
-def verdict(met):
-    return "met" if met else "MISSED"

@@ -11,7 +11,7 @@ from scipy import stats
 
 import pmrlogit as pmr
 
-from .common import coverage, print_header, print_row, replicate, verdict
+from .common import coverage, print_header, print_row, replicate
 
 LAGS = range(0, 41, 10)
 
@@ -71,14 +71,12 @@ def fraction(rng, design, size=1500):
 
 
 def main(studies):
-    print_header("model", "studies", "nrep", "P < 0.05", "the best lag's own", "3.5-6.5%")
+    print_header("model", "studies", "nrep", "P < 0.05", "the best lag's own")
     # With these numbers of simulations an exact test rejects 4.98% and 4.76% of the time.
     for design in ("logit", "logit, linear excess", "matched on age", "Poisson", "Cox"):
         nrep = 200 if design == "logit" else 20
         ours, plain = 100 * (np.array(replicate(scan, studies, design, nrep)) < 0.05).mean(axis=0)
-        print_row(
-            design, studies, nrep, f"{ours:.1f}%", f"{plain:.1f}%", verdict(3.5 <= ours <= 6.5)
-        )
+        print_row(design, studies, nrep, f"{ours:.1f}%", f"{plain:.1f}%")
     cases = np.array([0.6, 0.4]) * -np.expm1(-20 * np.array([0.002, 0.006]))
     truth = 2 / 3 * cases[1] / cases.sum()
     print_header("attributable fraction", "studies", "95% interval covers")

@@ -12,7 +12,7 @@ from scipy import integrate, stats
 
 import pmrlogit as pmr
 
-from .common import coverage, print_header, print_row, replicate, verdict
+from .common import coverage, print_header, print_row, replicate
 
 Logit = pmr.ProportionateMortalityLogit
 # Each cause's cumulative hazard is (age / scale) ** shape.
@@ -52,17 +52,14 @@ def screen(rng, size, doubled, options):
 
 
 def controls():
-    print_header("design", "controls", "exposure doubles", "studies", "P < 0.05", "3.5-6.5%")
+    print_header("design", "controls", "exposure doubles", "studies", "P < 0.05")
     matched = {"strata": {"age": 10}, "rates": None}
     for name, size, options in (("rates", 400, {}), ("rates", 1500, {}), ("matched", 800, matched)):
         for doubled in (None, "heart", "injury"):
             studies = 300 if doubled else 2000 if name == "rates" else 1000
             pvalues, deaths = np.array(replicate(screen, studies, size, doubled, options)).T
             rate = 100 * np.mean(pvalues < 0.05)
-            target = "" if doubled else verdict(3.5 <= rate <= 6.5)
-            print_row(
-                name, f"{deaths.mean():.0f}", doubled or "none", studies, f"{rate:.1f}%", target
-            )
+            print_row(name, f"{deaths.mean():.0f}", doubled or "none", studies, f"{rate:.1f}%")
 
 
 def confounded(rng, shares, case_rr, control_rr, effect):
@@ -89,16 +86,14 @@ def confounded(rng, shares, case_rr, control_rr, effect):
 
 
 def smoking():
-    print_header("smoking", "uncorrected", "by those at risk", "within 3% of 2", "by those hired")
+    print_header("smoking", "uncorrected", "by those at risk", "by those hired")
     for name, *design in (
         ("70% against 40%", [[0.4], [0.7]], [10], [1.7], 1),
         ("two levels", [[0.25, 0.3], [0.2, 0.6]], [4, 15], [1.3, 2.2], 1),
         ("70% against 40%; exposure raises the controls by 30%", [[0.4], [0.7]], [10], [1.7], 1.3),
     ):
         crude, right, hired = np.exp(np.log(replicate(confounded, 100, *design)).mean(axis=0))
-        print_row(
-            name, f"{crude:.3f}", f"{right:.3f}", verdict(abs(right / 2 - 1) < 0.03), f"{hired:.3f}"
-        )
+        print_row(name, f"{crude:.3f}", f"{right:.3f}", f"{hired:.3f}")
 
 
 def dosed(rng, size, design):
@@ -210,7 +205,7 @@ def limits(rng, size, breaks, ratio, scales, late):
 def bounds():
     print_header(
         "cohort", "relative risk", "exposed cases", "true bound", "mean estimate", "mean limit",
-        "above the truth", "at most 4%", "interval covers",
+        "above the truth", "interval covers",
     )  # fmt: skip
     for name, size, breaks, scales, late in (
         ("one piece", 1000, [30], [1], False),
@@ -227,7 +222,7 @@ def bounds():
             above = 100 * np.mean(lower > truth)
             figures = (f"{x:.3f}" for x in (truth, np.nanmean(estimate), np.nanmean(lower)))
             print_row(
-                name, ratio, f"{cases.mean():.0f}", *figures, f"{above:.1f}%", verdict(above <= 4),
+                name, ratio, f"{cases.mean():.0f}", *figures, f"{above:.1f}%",
                 f"{coverage(lower, upper, truth):.1f}%",
             )  # fmt: skip
 

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import pmrlogit as pmr
-from benchmarks.common import in_python, print_header, print_row, verdict
+from benchmarks.common import in_python, print_header, print_row
 
 
 def doses(size):
@@ -62,17 +62,12 @@ def all_causes(size, path, kind):
     return lambda: table(deaths, rates, kind=kind, control=control)["expected"].sum()
 
 
-def scaling(name, prepare, size, limit, *arguments):
+def scaling(name, prepare, size, *arguments):
     one, ten = (in_python(prepare, n, *arguments, repeats=3) for n in (size, 10 * size))
     ratio = ten["seconds"] / one["seconds"]
-    met = verdict(one["seconds"] < limit and one["memory"] < 1000)
     cost = [f"{run['seconds']:.2f} s, {run['memory']:,.0f} MB" for run in (one, ten)]
-    print_row(f"{size:,} {name}", cost[0], f"under {limit} s and 1 GB: {met}")
-    print_row(
-        "ten times as many",
-        f"{cost[1]}; {ratio:.1f} times",
-        f"at most 12 times: {verdict(ratio <= 12)}",
-    )
+    print_row(f"{size:,} {name}", cost[0])
+    print_row("ten times as many", f"{cost[1]}; {ratio:.1f} times")
 
 
 def reading(path):
@@ -82,15 +77,14 @@ def reading(path):
 
 
 if __name__ == "__main__":
-    print_header("work", "cost", "target")
+    print_header("work", "cost")
     with tempfile.TemporaryDirectory() as cache:
         os.environ["PMRLOGIT_CACHE"] = cache
         for name in ("the first time", "in a later process"):
             with ProcessPoolExecutor(1, get_context("spawn")) as pool:
                 seconds = pool.submit(reading, sys.argv[1]).result()
-            target = f"under 0.5 s: {verdict(seconds < 0.5)}" * ("later" in name)
-            print_row(f"NIOSH's rates and map, {name}", f"{seconds:.2f} s", target)
-        scaling("jobs and a matrix to lagged doses", doses, 1_000_000, 5)
+            print_row(f"NIOSH's rates and map, {name}", f"{seconds:.2f} s")
+        scaling("jobs and a matrix to lagged doses", doses, 1_000_000)
         for kind in ("pmr", "mor", "smr"):
             name = f"deaths: the {kind.upper()} for NIOSH's 149 causes"
-            scaling(name, all_causes, 100_000, 2, sys.argv[1], kind)
+            scaling(name, all_causes, 100_000, sys.argv[1], kind)

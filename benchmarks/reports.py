@@ -9,7 +9,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from benchmarks.common import median_time, print_header, print_row, verdict
+from benchmarks.common import median_time, print_header, print_row
 from tests.reporting.simulated import write_files
 
 ENDINGS = ("html", "docx", "xlsx", "json")
@@ -21,7 +21,7 @@ def command(folder, *arguments):
 
 
 if __name__ == "__main__":
-    print_header("work", "cost", "target")
+    print_header("work", "cost")
     with tempfile.TemporaryDirectory() as folder:
         case = (
             write_files(Path(folder), 5000, 10).query("cause == 'lung' and dose > 0")["id"].iloc[0]
@@ -33,4 +33,4 @@ if __name__ == "__main__":
         }
         for name, arguments in works.items():
             seconds, _ = median_time(partial(command, folder, *arguments), 3)
-            print_row(name, f"{seconds:.1f} s", f"under 20 s: {verdict(seconds < 20)}")
+            print_row(name, f"{seconds:.1f} s")

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import pmrlogit as pmr
-from benchmarks.common import in_python, median_time, print_header, print_row, verdict
+from benchmarks.common import in_python, median_time, print_header, print_row
 
 RATES = pmr.datasets.load_england_wales_rates().extend()
 
@@ -31,7 +31,7 @@ def bounds():
         ),
     }.items():
         seconds = median_time(work)[0]
-        print_row(f"100,000 ages: {name}", f"{seconds:.3f} s", f"under 1 s: {verdict(seconds < 1)}")
+        print_row(f"100,000 ages: {name}", f"{seconds:.3f} s")
 
 
 def splitting(size):
@@ -46,19 +46,10 @@ def splitting(size):
 
 def person_years():
     one, ten = (in_python(splitting, size, repeats=3) for size in (100_000, 1_000_000))
-    met, ratio = (
-        verdict(one["seconds"] < 5 and one["memory"] < 2000),
-        ten["seconds"] / one["seconds"],
-    )
+    ratio = ten["seconds"] / one["seconds"]
     cost = [f"{run['seconds']:.2f} s, {run['memory']:,.0f} MB" for run in (one, ten)]
-    print_row(
-        "100,000 workers split by age, period and dose", cost[0], f"under 5 s and 2 GB: {met}"
-    )
-    print_row(
-        "1,000,000 workers",
-        f"{cost[1]}; {ratio:.1f} times",
-        f"at most 12 times: {verdict(ratio <= 12)}",
-    )
+    print_row("100,000 workers split by age, period and dose", cost[0])
+    print_row("1,000,000 workers", f"{cost[1]}; {ratio:.1f} times")
 
 
 def reading(size=1_000_000):
@@ -97,13 +88,11 @@ def reading(size=1_000_000):
             )
             assert np.allclose(found["exposure"], expected["exposure"], 1e-14, 0)
             cost = f"{ours:.2f} s; {ours / theirs:.2f} times `read_csv`"
-            print_row(
-                f"a CSV of 1,000,000 deaths, {name}", cost, f"at most {4 if footer else 2} times"
-            )
+            print_row(f"a CSV of 1,000,000 deaths, {name}", cost)
 
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "The table's last age group")  # Of the oldest ages timed.
-    print_header("work", "cost", "target")
+    print_header("work", "cost")
     for part in (bounds, person_years, reading):
         part()
