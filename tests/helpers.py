@@ -35,6 +35,11 @@ def shared(name):
     return path
 
 
+def r_writer():
+    """Give the package that writes R's files, or skip: it needs Python 3.11."""
+    return pytest.importorskip("rdata", minversion="1")
+
+
 def printed(name):
     cases = json.loads(shared("published/printed.json").read_text())
     case = next(case for case in cases if case["name"] == name)

@@ -10,12 +10,11 @@ import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
-import rdata
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 import pmrlogit as pmr
 
-from ..helpers import RATES, shared
+from ..helpers import RATES, r_writer, shared
 
 WIDE = RATES.to_frame()
 LONG = WIDE.melt(["age", "year"], var_name="Cause", value_name="Rate")
@@ -294,7 +293,7 @@ def test_a_niosh_object(tmp_path):
         name: frame.astype({c: "string[python]" for c in frame if frame[c].dtype != float})
         for name, frame in made_up.items()
     }
-    rdata.write_rda(tmp_path / "a.rda", {"us": made_up})
+    r_writer().write_rda(tmp_path / "a.rda", {"us": made_up})
     rates = pmr.read_rates(tmp_path / "a.rda").select(sex="M", race="W")
     assert rates.log_ratio({"age": 50, "year": 1962}, "Lung", "Heart").item() == pytest.approx(
         -np.log(6)
@@ -303,11 +302,11 @@ def test_a_niosh_object(tmp_path):
         ["162", "424.1", "I2510"], pmr.read_icd_map(tmp_path / "a.rda"), [9, 9, 10]
     )
     assert causes.tolist() == ["Lung", "Valve", "Artery"] == ["Lung", *rates.others("Cancer")]
-    rdata.write_rda(tmp_path / "b.rda", {"x": made_up["rates"]})
+    r_writer().write_rda(tmp_path / "b.rda", {"x": made_up["rates"]})
     plain = pmr.read_rates(tmp_path / "b.rda", age="ageCat", year="CPCat", cause="minor")
     found = plain.lookup({"age": 50, "year": 1962, "gender": "M", "race": "W"})
     assert found.to_numpy().tolist() == [[0.1, 0.2, 0.4]]
-    rdata.write_rda(tmp_path / "c.rda", {"x": np.arange(3.0)})
+    r_writer().write_rda(tmp_path / "c.rda", {"x": np.arange(3.0)})
     with pytest.raises(ValueError, match="0 LTASR rate objects"):
         pmr.read_rates(tmp_path / "c.rda")
 

@@ -8,13 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-import rdata
 
 import pmrlogit as pmr
 from pmrlogit._io import cache, niosh
 from pmrlogit._util import messages
 
-from ..helpers import HERE, Model, shared
+from ..helpers import HERE, Model, r_writer, shared
 
 CUT = "MN of peritoneum & other & unspecified of digestiv"
 
@@ -58,7 +57,7 @@ def test_an_r_file_of_several_objects(tmp_path):
     (tmp_path / "cut.rda").write_bytes(path.read_bytes()[:200])
     with pytest.raises(ValueError, match="cannot be read as an R file"):
         pmr.read_table(tmp_path / "cut.rda")
-    rdata.write_rds(tmp_path / "vector.rds", np.arange(3.0))
+    r_writer().write_rds(tmp_path / "vector.rds", np.arange(3.0))
     with pytest.raises(ValueError, match="no data frame"):
         pmr.read_table(tmp_path / "vector.rds")
 
@@ -78,7 +77,7 @@ def write_niosh(path, first=0.1):
     }
     for name, frame in parts.items():
         parts[name] = frame.astype({c: "string[python]" for c in frame if frame[c].dtype != float})
-    rdata.write_rda(path, {"us": parts})
+    r_writer().write_rda(path, {"us": parts})
     return path
 
 
