@@ -71,8 +71,10 @@ def scaling(name, prepare, size, *arguments):
 
 
 def reading(path):
+    readers = pmr.read_rates, pmr.read_icd_map  # Naming them imports them.
     start = time.perf_counter()
-    pmr.read_rates(path), pmr.read_icd_map(path)
+    for read in readers:
+        read(path)
     return time.perf_counter() - start
 
 

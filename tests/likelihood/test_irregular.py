@@ -244,8 +244,7 @@ def test_a_negative_potency_splits_the_allowed_stages_in_two():
 @pytest.mark.filterwarnings("ignore::pmrlogit.exceptions.PmrlogitWarning")
 def test_an_excess_stays_unbounded_beside_a_coefficient_that_has_run_far():
     """x separates every pair, one of them by a hair, so any excess at all fits perfectly."""
-    pairs = pd.DataFrame({"y": [1, 0] * 4, "set": np.repeat(range(4), 2)})
-    pairs = pairs.assign(x=[1, 0, 2, 0, 1, 0, 0.01, 0], z=[1, 0, 2, 1, 0, 0, 1, 0])
+    pairs = pd.DataFrame({"y": [1, 0] * 3, "set": np.repeat(range(3), 2)})
+    pairs = pairs.assign(x=[0.001, 0, 2, 0, 0.1, 0], z=[2, 2, 2, 0, 1, 0])
     model = Model.from_formula("y ~ x", pairs, strata="set", risk=pmr.AdditiveExcess("z"))
-    result = model.fit(start_params=[4000, 1])
-    assert result.conf_int(cols="err[z]", method="profile").iloc[0, 1] == np.inf
+    assert model.fit().conf_int(cols="err[z]", method="profile").iloc[0, 1] == np.inf
