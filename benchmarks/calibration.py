@@ -4,7 +4,7 @@
 
 SHARE multiplies the number of studies in every row, and the words pick the rows that have them all.
 Every study counts: a fit that raises, or a limit that is not found, is a miss. Bias is that of the
-median, as some estimates are infinite. A calibrated interval holds the default one, so it is found
+median, as some estimates are infinite. A calibrated interval holds the profile one, so it is found
 only where that misses.
 """
 
@@ -31,7 +31,12 @@ ROWS = [  # The design, the risk, the cases and the others, and the number of st
     ),
     *(
         (design, risk, size, 4000)
-        for design, size in (("matched", SMALL), ("Poisson", (30, 270)), ("Cox", (30, 270)))
+        for design, size in (
+            ("matched", SMALL),
+            ("matched", MIDDLE),
+            ("Poisson", (30, 270)),
+            ("Cox", (30, 270)),
+        )
         for risk in ("log-linear", "additive")
     ),
 ]
@@ -76,6 +81,11 @@ def fit(rng, design, risk, size):
     return model.from_formula(formula, data, **options).fit(fixed=fixed)
 
 
+def is_calibrated(design, risk, size):
+    """Pick the rows in which a default interval may need it."""
+    return (design, size) == ("matched", SMALL) or risk in ("multistage", "modifier")
+
+
 def study(rng, design, risk, size):
     """Give each parameter's estimate, its Wald, default and calibrated limits, and regularity."""
     found = np.full((len(TRUTH[risk]), 8), np.nan)
@@ -84,9 +94,12 @@ def study(rng, design, risk, size):
         for row, (name, truth) in zip(found, TRUTH[risk].items(), strict=True):
             wald, default = (result.conf_int(cols=name, method=m).iloc[0] for m in ("wald", "auto"))
             row[:] = result.params[name], *wald, *default, *default, result.converged
-            if len(found) > 1 and not default[0] <= truth <= default[1]:
+            if is_calibrated(design, risk, size):
                 row[5:7] = np.nan
-                row[5:7] = result.conf_int(cols=name, method="calibrated", rng=rng).iloc[0]
+                lower, upper = limits = result.conf_int(cols=name, method="profile").iloc[0]
+                if not lower <= truth <= upper:
+                    limits = result.conf_int(cols=name, method="calibrated", rng=rng).iloc[0]
+                row[5:7] = limits
     except Exception as error:
         print(f"A study of {design}, {risk}, {size} raised {error!r}", file=sys.stderr)
     return found
@@ -107,7 +120,7 @@ def main(share, words):
             print_row(
                 design, risk, f"`{name}` = {truth:g}", label, f"{studies:,}",
                 f"{np.nanmedian(own[:, 0]) / truth - 1:+.0%}", *covers[:2],
-                covers[2] if len(TRUTH[risk]) > 1 else "", (own[:, 7] == 0).sum(),
+                covers[2] if is_calibrated(design, risk, size) else "", (own[:, 7] == 0).sum(),
                 np.isnan(own[:, 3:7]).any(axis=1).sum(),
             )  # fmt: skip
 

@@ -26,6 +26,7 @@ ADVICE = (
 _ROUNDS = 3
 _SETTLED = 0.3  # A change in the cutoff that is about its own Monte Carlo error.
 _MANY_CASES = 140  # From here the stages and potency of a multistage fit need no calibration.
+_MATCHED_CASES = 40  # The same for the informative cases of any matched risk function.
 
 
 class Simulation(NamedTuple):
@@ -173,6 +174,7 @@ def check_calibrable(fit: Fit) -> None:
 
 def needs_calibration(fit: Fit) -> bool:
     """Tell the models whose profile intervals cover too seldom."""
-    shaped = (having(fit, *SHAPES) & fit.free).any()
-    staged = (having(fit, Role.BACKGROUND) & fit.free).any() and fit.info.n_cases < _MANY_CASES
-    return bool((shaped or staged) and fit.cov_type == "nonrobust" and fit.stationary)
+    info, shaped = fit.info, (having(fit, *SHAPES) & fit.free).any()
+    staged = (having(fit, Role.BACKGROUND) & fit.free).any() and info.n_cases < _MANY_CASES
+    matched = info.matching and fit.free[info.k_linear :].any() and info.n_cases < _MATCHED_CASES
+    return bool((shaped or staged or matched) and fit.cov_type == "nonrobust" and fit.stationary)

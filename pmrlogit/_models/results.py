@@ -396,7 +396,8 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
             fits and irregular estimates. An end that does not exist is infinite, or is the
             boundary of the parameter space. Left out, they are Wald, as in statsmodels.
             ``"calibrated"`` widens each profile limit to the cutoff that studies simulated at that
-            limit call for. Use it with a modifier, or a multistage risk and few cases.
+            limit call for. Use it where the summary recommends it: with a modifier, or with few
+            cases and a multistage or matched risk function.
         nrep : int, optional
             The studies simulated at each calibrated limit; 999 by default.
         rng : int or Generator, optional

@@ -139,6 +139,22 @@ def test_tabulated_sets_are_calibrated_as_if_written_out():
     assert max(one.attrs["cutoffs"]["z"]) > stats.chi2.ppf(0.8, 1)
 
 
+@pytest.mark.parametrize(
+    ("sets", "options", "advised"),
+    [
+        (39, {"strata": "set", "risk": pmr.AdditiveExcess("z")}, True),
+        (40, {"strata": "set", "risk": pmr.AdditiveExcess("z")}, False),
+        (39, {"risk": pmr.AdditiveExcess("z")}, False),
+        (39, {"strata": "set"}, False),
+    ],
+)
+def test_it_is_recommended_for_a_matched_excess_with_few_cases(sets, options, advised):
+    deaths = pd.DataFrame({"y": [1, 0, 0] * sets, "set": np.repeat(range(sets), 3)})
+    deaths["z"] = np.random.default_rng(0).exponential(1 + deaths["y"])
+    result = Model.from_formula("y ~ 1" if "risk" in options else "y ~ z", deaths, **options).fit()
+    assert ("method='calibrated'" in str(result.summary())) == advised
+
+
 def test_the_summary_recommends_it_and_then_shows_wider_limits_that_outlive_the_deaths():
     result = separate_search.study("modifier", 2).fit()
     assert "method='calibrated'" in str(result.summary())

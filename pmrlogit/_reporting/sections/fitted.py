@@ -101,7 +101,7 @@ def _cautions(study: Analyses, section: Section) -> None:
     model, rates = study.model, study.inputs.rates
     if needs_calibration(study.result._fit):
         section.cautions.append(
-            "In a multistage model like this one, profile confidence intervals miss the truth "
+            "In a model and a study like these, profile confidence intervals miss the truth "
             "somewhat more often than stated. The manual's page on fitting the model shows how "
             "to calibrate them by simulation."
         )
