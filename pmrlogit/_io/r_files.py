@@ -28,6 +28,25 @@ class RObject(NamedTuple):
     attrs: dict[str, Any]
 
 
+def _converter(rdata: Any) -> Any:
+    """Give the library's converter. Its last release for Python 3.10 drops a vector's names."""
+    if not rdata.__version__.startswith("0."):
+        return rdata.conversion.SimpleConverter
+    xarray = optional("xarray", "io", "Reading an R file")
+
+    class Converter(rdata.conversion.SimpleConverter):
+        def _convert_next(self, data: Any) -> Any:
+            value = super()._convert_next(data)
+            if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in "iuf":
+                stored = data.object if isinstance(data, rdata.parser.RData) else data
+                attrs = rdata.conversion.convert_attrs(stored, self._convert_next) or {}
+                if "names" in attrs:
+                    return xarray.DataArray(value, [attrs["names"]], ["name"])
+            return value
+
+    return Converter
+
+
 def read_objects(path: Path, encoding: str | None = None) -> dict[str, Any]:
     """Give a file's objects by name. The one object of an .rds has the file's."""
     rdata = optional("rdata", "io", "Reading an R file")
@@ -39,11 +58,10 @@ def read_objects(path: Path, encoding: str | None = None) -> dict[str, Any]:
             warnings.simplefilter("always")
             parsed = rdata.parser.parse_data(path.read_bytes(), extension=ending)
             named = parsed.object.info.type.name == "LIST"  # Whatever the file's ending.
-            found = rdata.conversion.convert(
-                parsed,
+            found = _converter(rdata)(
                 {kind: partial(RObject, kind) for kind in _CLASSES},
                 default_encoding=encoding or parsed.extra.encoding or "utf-8",
-            )
+            ).convert(parsed)
     except Exception as error:  # A damaged file can fail in any way.
         raise ValueError(
             f"It cannot be read as an R file ({error!r}). It may be damaged, or hold a function or "
@@ -111,9 +129,9 @@ def _column(column: Any, name: str, reading: Reading) -> Any:
     if column.kind == "difftime":
         reading.notes.append(f"Column {name!r} is in {attrs['units'][0]}")
     if "na_values" in attrs or "na_range" in attrs:  # SPSS's own codes for unknown.
-        low, high = attrs.get("na_range", (np.inf, np.inf))
+        low, high = np.asarray(attrs.get("na_range", (np.inf, np.inf)))
         values = pd.Series(values)
-        unknown = values.isin(list(attrs.get("na_values", ())))
+        unknown = values.isin(np.asarray(attrs.get("na_values", ())))
         return values.mask(unknown | ("na_range" in attrs and values.between(low, high))).array
     return values
 

@@ -36,6 +36,7 @@ def test_a_data_frame_that_r_saved(name, sheet):
         "note": [None, "b", "c"],
         "worked": [10, 20, None],
         "plant": ["South", "North", "South"],
+        "packs": [1, None, 3],
     }
     assert set(found) == set(expected)
     for name, values in expected.items():

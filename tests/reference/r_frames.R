@@ -12,6 +12,7 @@ deaths <- data.frame(
 )
 deaths$worked <- as.difftime(c(10, 20, NA), units = "days")
 deaths$plant <- structure(c(2, 1, 2), labels = c(North = 1, South = 2), class = "haven_labelled")
+deaths$packs <- structure(c(1, 99, 3), na_values = c(Unknown = 99), class = "haven_labelled_spss")
 deaths$hired <- structure(c(-10000L, 0L, NA), class = c("IDate", "Date"))
 saveRDS(deaths, "r_frame.rds")
 rates <- structure(
