@@ -12,6 +12,7 @@ from .._risk.base import Risk
 from .._util.arrays import Array
 from .._util.inputs import column
 from .._util.selection import Selection
+from .adjustment import warn_of_lost_group
 from .assemble import Extras, assemble
 from .design import Design, Specification
 from .response import read_response, table_spec
@@ -120,4 +121,11 @@ def design_from_formula(formula: str, scope: Scope, subset: Any, options: dict[s
     spec, parts = builder.learn(extras)
     cases, controls = (selection.take(part) for part in counts)
     sample = extras.sample(cases, controls, Sample, **parts)
-    return assemble(sample, spec, builder.title, True, selection.dropped)
+    design = assemble(sample, spec, builder.title, True, selection.dropped)
+    modelled = [risk for risk, _ in builder.risks if risk._replaces_rate]
+    if modelled and spec.rates is not None:
+        rows = scope.on(design.frame())
+        read = {name for risk in modelled for name in risk._find_columns(rows, spec.age)}
+        for name in (name for name in spec.rates._grid.by if name not in read):
+            warn_of_lost_group(design, name)
+    return design

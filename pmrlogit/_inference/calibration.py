@@ -18,11 +18,12 @@ from ..exceptions import ConvergenceWarning, UnavailableError
 from .fit import Fit
 from .null_model import having, warn_if_invalid
 
-ADVICE = (
+_ADVICE = (
     "In a model like this, profile intervals miss the truth more often than stated. For figures "
     "that you will report, use summary(method='calibrated', rng=1), which finds their cutoffs by "
-    "simulation."
+    "simulation. That needs the deaths, so do it before any remove_data()."
 )
+
 _ROUNDS = 3
 _SETTLED = 0.3  # A change in the cutoff that is about its own Monte Carlo error.
 _MANY_CASES = 140  # From here the stages and potency of a multistage fit need no calibration.
@@ -162,6 +163,17 @@ def calibrated_intervals(
                 ConvergenceWarning,
             )
     return {at: [limit[:3] for limit in both] for at, both in limits.items()}
+
+
+def advice(fit: Fit) -> list[str]:
+    """Give the summary's notes on intervals that miss too often."""
+    if fit.cov_type != "nonrobust" and fit.free[fit.info.k_linear :].any():
+        return [
+            "With robust standard errors the risk function's limits are Wald's, which in a small "
+            "study miss the truth far more often than stated. Compare them with the profile "
+            "limits of a fit without cov_type."
+        ]
+    return [_ADVICE] * needs_calibration(fit)
 
 
 def check_calibrable(fit: Fit) -> None:

@@ -19,7 +19,7 @@ from .._rates.labels import in_full
 from .._util.arrays import Array
 from .._util.messages import check_choice, count, listing
 from .._util.report import Report, Table, number, p_value, percent
-from .calibration import ADVICE, Simulation, needs_calibration
+from .calibration import Simulation, advice
 from .cohort_summary import cohort_facts, cohort_method, cohort_notes
 from .diagnostics import deviance
 from .fit import Fit, two_sided
@@ -243,7 +243,7 @@ def summarise(
     if simulation is not None and limits:
         notes.append(_calibration_note(fit, limits, alpha, simulation.nrep))
     notes += _test_notes(fit, method, bool(limits))
-    notes += [ADVICE] * (not limits and needs_calibration(fit))
+    notes += [] if limits else advice(fit)
     if LN_RR in info.names and fit.design.spec.free_ln_rr:
         notes.append("A constant healthy worker effect means ln_rr = 1; its z tests ln_rr = 0.")
     if isinstance(info, CohortInfo):

@@ -193,3 +193,10 @@ def test_what_cannot_be_calibrated_is_refused():
         result.summary(rng=1)
     with pytest.raises(pmr.exceptions.UnavailableError, match="Firth"):
         nickel().fit(firth=True).conf_int(method="calibrated")
+
+
+def test_a_summary_cautions_against_a_risk_functions_robust_limits():
+    model = nickel("cause ~ 1", risk=pmr.AdditiveExcess("exposure"))
+    for fitted, told in ((model, True), (nickel(), False)):
+        text = " ".join(str(fitted.fit(cov_type="HC0").summary()).split())
+        assert ("limits are Wald's" in text) == told

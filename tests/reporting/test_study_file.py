@@ -392,9 +392,15 @@ def test_a_study_of_both_sexes_is_told_if_nothing_allows_for_sex(study):
     assert not told()
     assert told(rates=None, model={"strata": {"age": 5}})
     assert not told(rates=None, model={"strata": {"age": 5, "sex": True}})
+    assert not told(rates=None, model={"adjust": "C(sex)"})
+    assert told(rates=None, model={"adjust": "age:C(sex)"})
 
 
 def test_revisions_may_be_written_out(study, folder, raw):
     plain = study(deaths={"revision": 9}).deaths["cause"]
     rewrite(folder, raw, version=np.where(raw.truth.index % 2, "ICD-9", "icd 9"))
     assert study(deaths={"revision": "version"}).deaths["cause"].equals(plain)
+    assert study(deaths={"revision": "ICD-9"}).deaths["cause"].equals(plain)
+    for wanted in (9, "ICD 9"):
+        chosen = study(deaths={"revision": "version", "select": {"version": wanted}})
+        assert chosen.deaths["cause"].equals(plain)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -21,6 +22,13 @@ from .keys import COLUMNS
 from .times import TIMES, Times, far_apart
 
 IN_FILE = "_in_file"  # The ending of a column whose name the study needs for another.
+_REVISION = re.compile(r"(?i)\s*(?:icd[\W_]*)?([0-9]+)\s*")
+
+
+def read_revision(written: Any) -> Any:
+    """Give the number in a text such as "ICD-9", and anything else as it is."""
+    found = _REVISION.fullmatch(written) if isinstance(written, str) else None
+    return int(found[1]) if found else written
 
 
 class Deaths:
@@ -38,7 +46,7 @@ class Deaths:
                 self.sources[key] = own
         self.as_read = records.frame.copy()
         self._recode()
-        self._select()
+        self._select(self._number_revisions())
         self._raw = records.frame.copy()
 
     def _named(self) -> set[str]:
@@ -93,9 +101,21 @@ class Deaths:
                 whole = {own: change.get(own, own) for own in values.dropna().unique()}
                 self.frame[column] = values.map(whole).infer_objects()
 
-    def _select(self) -> None:
+    def _number_revisions(self) -> Any:
+        """Give each ICD revision one spelling, and name their column if there is one."""
+        name = self._settings["deaths"].get("revision")
+        column = find_column(name, self.frame.columns) if isinstance(name, str) else None
+        if column is not None and not is_numeric_dtype(self.frame[column]):
+            values = self.frame[column].astype(object)
+            numbers = {own: read_revision(own) for own in values.dropna().unique()}
+            self.frame[column] = values.map(numbers).infer_objects()
+        return column
+
+    def _select(self, revisions: Any) -> None:
         keep = np.ones(len(self.frame), dtype=bool)
         for name, levels in self._settings["deaths"].get("select", {}).items():
+            if revisions is not None and find_column(name, self.frame.columns) == revisions:
+                levels = list(map(read_revision, as_list(levels)))
             column, found = self._levels("select", name, as_list(levels))
             keep &= self.frame[column].isin(list(found.values())).to_numpy() if found else True
         if not keep.any():
@@ -181,11 +201,12 @@ class Deaths:
             )
             settings.require("deaths", "groups", advice)
         if isinstance(revision := given.get("revision"), str):
-            digits = revision.isdecimal() and revision not in self._raw
-            column = None if digits else self.records.column("deaths", "revision", revision)
-            revision = int(revision) if digits else None if column is None else self._raw[column]
-        if isinstance(revision, pd.Series) and not is_numeric_dtype(revision):  # As in "ICD-9".
-            revision = revision.astype(object).replace(r"(?i)^\s*icd\W*", "", regex=True)
+            number = read_revision(revision)
+            if number != revision and find_column(revision, self._raw.columns) is None:
+                revision = number
+            else:
+                column = self.records.column("deaths", "revision", revision)
+                revision = None if column is None else self._raw[column]
         if (codes := self.raw("icd")) is None or groups is None or revision is None:
             return None
         other = given.get("other", settings["rates"].get("other"))

@@ -16,6 +16,7 @@ from ..._rates.table import RateTable
 from ..._util.inputs import as_list
 from ..._util.messages import listing, show, suggest, warn
 from ..steps import Steps
+from .deaths import read_revision
 from .files import find_column, find_level
 from .keys import OF_READ_RATES, READING
 from .settings import Settings
@@ -38,13 +39,15 @@ def read_groups(settings: Settings, section: str) -> Any:
     if isinstance(given, str):
         path = settings.file(section, "groups", given, "ICD map")
         return path and settings.tried(
-            section, "groups", partial(_read_map, path, settings[section].get("revision"))
+            section,
+            "groups",
+            partial(_read_map, path, read_revision(settings[section].get("revision"))),
         )
 
     def by_revision(codes: Any) -> Any:  # A key in the file is always text.
         if not isinstance(codes, dict):
             return codes
-        return {int(key) if key.isdecimal() else key: own for key, own in codes.items()}
+        return {read_revision(key): own for key, own in codes.items()}
 
     return given and {cause: by_revision(codes) for cause, codes in given.items()}
 

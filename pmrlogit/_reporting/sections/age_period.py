@@ -35,7 +35,7 @@ def healthy_worker(study: Analyses, section: Section) -> None:
     tests = study.result.test_healthy_worker()
     rejected = tests["pvalue"].min() < 0.05
     groups = [n for n in study.rates._grid.by if study.deaths[n].nunique() > 1]
-    allowed = joined(["age", "period", *groups])
+    allowed = joined(["age", "period", *groups * (study.model.risk != "multistage")])
     section.say(
         "Workers' death rates often differ from the population's for reasons other than exposure. "
         f"The reference rates allow for {allowed} only if that difference does not vary with them.",

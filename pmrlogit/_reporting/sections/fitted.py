@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ..._design.adjustment import is_adjusted_for
 from ..._inference.calibration import needs_calibration
 from ..._likelihood.diagnosis import FIXED
 from ..._util.messages import count
@@ -83,27 +84,21 @@ def model(study: Analyses, section: Section) -> None:
 
 def _is_ignored(study: Analyses, name: str) -> bool:
     """Tell whether the cases and controls differ in a group that nothing takes into account."""
-    rates, deaths = study.inputs.rates, study.result._fit.design.frame()
-    found = (find_column(own, deaths.columns) for own in (name, *["gender"] * (name == "sex")))
-    column = next(filter(None, found), None)
-    if column is None or deaths[column].nunique() < 2 or (rates and name in rates._grid.by):
-        return False
-    # The same groups may be in the model under another name, or within finer ones.
-    used = (own for own in (*study.model.adjusted, *study.model.strata) if own in deaths)
-    return not any(
-        deaths[own].nunique() <= 20
-        and deaths[column].groupby(deaths[own], observed=True).nunique().max() == 1
-        for own in used
-    )
+    rates, design = study.inputs.rates, study.result._fit.design
+    names, deaths = (name, *["gender"] * (name == "sex")), design.frame()
+    if rates is not None and any(find_column(own, rates._grid.by) for own in names):
+        return False  # The fit itself warns if its risk function sets those rates aside.
+    column = next(filter(None, (find_column(own, deaths.columns) for own in names)), None)
+    return column is not None and not is_adjusted_for(design, deaths[column])
 
 
 def _cautions(study: Analyses, section: Section) -> None:
     model, rates = study.model, study.inputs.rates
     if needs_calibration(study.result._fit):
         section.cautions.append(
-            "In a model and a study like these, profile confidence intervals miss the truth "
-            "somewhat more often than stated. The manual's page on fitting the model shows how "
-            "to calibrate them by simulation."
+            "In a model and a study like these, the confidence intervals miss the truth somewhat "
+            "more often than stated. Those of the model's parameters, but no others, can be "
+            "calibrated by simulation: see the manual's page on fitting the model."
         )
     if rates is None and "age" not in (study.dose, *model.adjusted, *model.strata):
         section.cautions.append(
