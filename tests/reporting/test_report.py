@@ -332,7 +332,7 @@ def test_a_lower_rate_with_exposure_is_not_called_harm(raw, study):
 
 
 def test_a_multistage_claim_shows_the_exposure_that_it_uses(raw, study):
-    model = {"risk": "multistage", "stages": 5, "affected_stage": 3}
+    model = {"risk": "multistage", "stages": 5, "affected_stage": 3, "adjust": "C(Plant) + C(sex)"}
     one = raw.truth.query("cause == 'lung' and dose > dose_20 and age > 66").iloc[0]
     claim = study(bias=None, model=model, jobs={"lag": 20}).claim(one["id"])
     assert claim.tables["exposure"]["value"][0] == pytest.approx(one["dose"]) and not claim.failures
