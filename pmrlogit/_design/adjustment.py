@@ -10,7 +10,11 @@ from .design import Design
 
 
 def is_adjusted_for(design: Design, values: pd.Series) -> bool:
-    """Tell whether the strata and the terms can give each level of a column its own odds."""
+    """Tell whether the strata and the terms can give each level of a column its own odds.
+
+    Unlike `nesting.spans`, it passes over rows with no value, without which the terms may be
+    collinear.
+    """
     likelihood, codes = design.likelihood, pd.factorize(values)[0]
     used = (likelihood.weights > 0) & (codes >= 0)
     if len(levels := np.unique(codes[used])) < 2:
