@@ -12,6 +12,7 @@ import warnings
 from .._reporting.steps import QUIET_SECONDS
 from .._reporting.template import template
 from .._reporting.wording import in_study_terms
+from .._util.failures import CODE_ERRORS
 from .._util.text import one_line
 from .demo import demo
 from .fit import reading_options, run_fit
@@ -74,7 +75,7 @@ def run(options: argparse.Namespace) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
         return 130
-    except Exception as error:
+    except CODE_ERRORS as error:
         known = isinstance(error, (ValueError, OSError))
         print(f"pmrlogit: error: {worded(error if known else repr(error))}", file=sys.stderr)
         return 1

@@ -16,6 +16,7 @@ from .._formula.trials import agree, attempt
 from .._likelihood.risk_sets import RiskSets
 from .._saved import register
 from .._util.arrays import Array
+from .._util.failures import CODE_ERRORS
 from .._util.follow_up import at_ages, with_exposures
 from .._util.messages import listing, progress, rows, show, warn
 from ..exceptions import SpecificationWarning, ValueWarning
@@ -119,7 +120,7 @@ class Exposures:
                     *found, together = (self.at(*probe)[name] for probe in probes)
                 pairs = [(found[k], at_exit[name].take(probes[k][0])) for k in range(3)]
                 pairs += [(together.iloc[k::3], found[at]) for k, at in enumerate((3, 4, 2))]
-            except Exception as error:
+            except CODE_ERRORS as error:
                 problem = f" On a few rows it failed: {error}"
             if problem or not all(agree(one, other, len(one)).all() for one, other in pairs):
                 raise ValueError(

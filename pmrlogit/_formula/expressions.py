@@ -15,6 +15,7 @@ import patsy
 import patsy.builtins
 
 from .._util.arrays import Array
+from .._util.failures import CODE_ERRORS
 from .._util.inputs import check_finite, column, increasing
 from .._util.messages import show
 from .._util.user_code import Lost
@@ -186,7 +187,7 @@ def evaluate(
             value = eval(compile(tree, "<formula>", "eval"), names)
     except TermError as error:
         raise ValueError(str(error)) from None
-    except Exception as error:
+    except (*CODE_ERRORS, patsy.PatsyError) as error:
         raise ValueError(
             f"The formula cannot be evaluated at {code!r}: {type(error).__name__}: {error}"
         ) from error

@@ -15,8 +15,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from patsy import PatsyError
 
 from .._util.arrays import Array
+from .._util.failures import CODE_ERRORS
 from .._util.messages import listing
 from .._util.user_code import is_users, names_used
 from .transforms import is_stateful
@@ -126,7 +128,7 @@ class _Tracer(ast.NodeTransformer):
                 f"The formula cannot fill the missing values of {listing(self._frame.columns)}: "
                 f"{error}. Fill them in the data."
             ) from error
-        except Exception:  # Such as a transform that has yet to learn.
+        except (*CODE_ERRORS, PatsyError):  # Such as a transform that has yet to learn.
             return
 
     def _variable(self, value: Any, unknown: Array | None) -> ast.Name:

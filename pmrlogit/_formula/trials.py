@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from patsy import PatsyError
 
 from .._util.arrays import Array
+from .._util.failures import CODE_ERRORS
 
 
 def attempt(function: Callable[..., Any], *args: Any) -> Any:
@@ -18,7 +20,7 @@ def attempt(function: Callable[..., Any], *args: Any) -> Any:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             return function(*args)
-    except Exception:
+    except (*CODE_ERRORS, PatsyError):
         return None
 
 

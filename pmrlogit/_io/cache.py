@@ -18,6 +18,7 @@ import numpy as np
 import platformdirs
 
 from .._util.arrays import Array
+from .._util.failures import FILE_ERRORS
 
 Arrays = dict[str, Array]
 
@@ -34,7 +35,7 @@ def _folder() -> Path | None:
 
 
 def _load(path: Path, key: bytes) -> Arrays | None:
-    with suppress(Exception):  # Whatever is wrong with an entry, the source is read instead.
+    with suppress(*FILE_ERRORS):  # The source is then read instead.
         stored = path.read_bytes() if path.is_file() else b""
         if stored[:64] == _digest(key, stored[64:]):
             with np.load(io.BytesIO(stored[64:]), allow_pickle=False) as file:
@@ -56,7 +57,7 @@ def _store(path: Path, key: bytes, arrays: Arrays) -> None:
 def cached(layout: str, content: bytes, make: Callable[[], Arrays | None]) -> Arrays | None:
     """Give what `make` does for a file's content. Change `layout` whenever `make` changes."""
     key, folder = _digest(layout.encode(), content), None
-    with suppress(Exception):  # Such as for want of a home folder.
+    with suppress(KeyError, OSError, RuntimeError):  # For want of a home folder.
         folder = _folder()
     if folder is None:
         return make()

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._util.failures import FILE_ERRORS
 from .._util.messages import listing, optional, show
 from .layout import name_columns
 from .source import Reading
@@ -23,6 +24,11 @@ _LIBRARIES = {
     # pandas misreads some SAS files without a word: zeros as 5e-79, or columns mixed up.
     "sas7bdat": "pyreadstat",
     "xport": "pyreadstat",
+}
+_ERRORS = {  # By which each library reports a damaged file.
+    "pyarrow": ["ArrowException"],
+    "pyreadstat": ["PyreadstatError", "ReadstatError"],
+    "python_calamine": ["CalamineError"],
 }
 # The libraries convert only the commonest formats of dates. Each has its origin and units a day.
 _SAS_DATES = {
@@ -99,13 +105,12 @@ def read_binary(path: Path, kind: str, reading: Reading) -> pd.DataFrame:
     """Read a file whose cells have types."""
     package = _LIBRARIES.get(kind)
     library = package and optional(package, "io", f"Reading {path.name}")
+    own = tuple(getattr(library, name) for name in _ERRORS.get(package or "", ()))
     try:
         if kind in ("xlsx", "xls"):
             return read_xlsx(path, library, reading) if kind == "xlsx" else read_xls(path, reading)
         frame, labels = _typed(path, kind, library, reading)
-    except (MemoryError, Warning):
-        raise
-    except Exception as error:  # Each library has its own ways to report a damaged file.
+    except (*FILE_ERRORS, *own) as error:
         if isinstance(error, ValueError) and kind in ("xlsx", "xls"):
             raise
         raise ValueError(

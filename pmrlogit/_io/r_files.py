@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._util.failures import FILE_ERRORS
 from .._util.messages import listing, optional, show, suggest, waiting
 from .layout import name_columns
 from .source import Reading
@@ -62,7 +63,7 @@ def read_objects(path: Path, encoding: str | None = None) -> dict[str, Any]:
                 {kind: partial(RObject, kind) for kind in _CLASSES},
                 default_encoding=encoding or parsed.extra.encoding or "utf-8",
             ).convert(parsed)
-    except Exception as error:  # A damaged file can fail in any way.
+    except FILE_ERRORS as error:
         raise ValueError(
             f"It cannot be read as an R file ({error!r}). It may be damaged, or hold a function or "
             "a fitted model, as a saved workspace does. Save the table alone, with saveRDS()."

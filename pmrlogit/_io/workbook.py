@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from io import BytesIO
 from itertools import chain, islice
 from pathlib import Path
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._util.failures import FILE_ERRORS
 from .._util.messages import count, listing, optional, progress, show, suggest
 from .layout import HEADER_ROWS, FilledCells, find_header, name_columns
 from .source import Reading
@@ -130,31 +131,40 @@ def read_xlsx(path: Path, openpyxl: Any, reading: Reading) -> pd.DataFrame:
             return _table(_rows(sheet, set(unknown), merged, errors), errors, reading)
 
 
+@contextmanager
+def _calamine(path: Path) -> Iterator[pd.ExcelFile]:
+    with path.open("rb") as file, pd.ExcelFile(file, "calamine") as book, warnings.catch_warnings():
+        # Either default suits, and the versions for Python 3.10 have no such argument.
+        warnings.filterwarnings("ignore", "The default load_merged_cells", DeprecationWarning)
+        yield book
+
+
+def _grid(book: pd.ExcelFile, name: str, nrows: int | None = None) -> pd.DataFrame:
+    return pd.read_excel(book, name, header=None, dtype=object, na_filter=False, nrows=nrows)
+
+
 def read_xls(path: Path, reading: Reading) -> pd.DataFrame:
     """Read a sheet of the older format, whose grid is small."""
-    with path.open("rb") as file, pd.ExcelFile(file, "calamine") as book:
+    with _calamine(path) as book:
 
         def rows(name: str) -> Iterator[list[Any]]:
-            grid = pd.read_excel(book, name, header=None, dtype=object, na_filter=False)
-            yield from grid.to_numpy().tolist()
+            yield from _grid(book, name).to_numpy().tolist()
 
         found = list(rows(_choose({name: rows(name) for name in book.sheet_names}, reading)))
     return _table(iter(found), list(np.flatnonzero(pd.isna(found))), reading)
 
 
 def _first_rows(path: Path, kind: str) -> dict[str, list[Any]]:
-    """Give the top of each sheet, or nothing if the workbook is damaged."""
+    """Give the top of each sheet; nothing if it is damaged, which reading it will then report."""
     library = optional("openpyxl" if kind == "xlsx" else "python_calamine", "io", "Reading Excel")
-    with suppress(Exception), warnings.catch_warnings():  # Reading it as one table will say why.
-        warnings.filterwarnings("ignore", module="openpyxl")
-        if kind == "xlsx":
+    if kind == "xlsx":
+        with suppress(*FILE_ERRORS), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")
             with closing(_open(path, library, results=True)) as book:
                 return {each.title: list(islice(each.values, _TOP)) for each in book.worksheets}
-        book = library.load_workbook(BytesIO(path.read_bytes()))
-        return {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False, nrows=_TOP)
-            for name in book.sheet_names
-        }
+        return {}
+    with suppress(library.CalamineError), _calamine(path) as book:
+        return {name: _grid(book, name, _TOP).to_numpy().tolist() for name in book.sheet_names}
     return {}
 
 
@@ -169,9 +179,9 @@ def sheets_with(
     found = {}
     if headers:  # These sheets are long, and calamine is several times as fast.
         optional("python_calamine", "io", f"Reading {path.name}")
-        with path.open("rb") as file, pd.ExcelFile(file, "calamine") as book:
+        with _calamine(path) as book:
             for name in progress(path.name, "sheet", headers):
-                grid = pd.read_excel(book, name, header=None, dtype=object, na_filter=False)
+                grid = _grid(book, name)
                 at = next(at for at in range(_TOP) if is_header(grid.iloc[at].tolist()))
                 body = grid.iloc[at + 1 :]
                 found[name] = name_columns(body, grid.iloc[at].tolist(), reading)

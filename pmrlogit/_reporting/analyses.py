@@ -16,6 +16,7 @@ from .._inference.summary import estimates_table
 from .._likelihood import diagnosis
 from .._rates.labels import in_full
 from .._rates.table import RateTable
+from .._util.failures import CODE_ERRORS
 from .._util.inputs import as_list
 from .._util.messages import count
 from ..plots._labels import column
@@ -81,7 +82,7 @@ class Analyses:
             warnings.simplefilter("always")
             try:
                 write(self, section)
-            except Exception as error:  # The rest of the report must stand, whatever it is.
+            except CODE_ERRORS as error:  # The rest of the report must stand.
                 known = isinstance(error, (ValueError, ArithmeticError))
                 section.failure = sentence(anonymous(error if known else repr(error)))
                 start = "The rest was not computed" if section.blocks else "Not computed"

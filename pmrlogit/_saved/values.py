@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from .._util.arrays import Array
+from .._util.failures import CODE_ERRORS
 from .._util.user_code import Lost
 from .subclasses import become, describe
 
@@ -140,7 +141,7 @@ def _zone(zone: Any) -> Any:
 def _pickle(value: Any) -> tuple[Any, ...]:
     try:
         return "code", cloudpickle.dumps(value, protocol=4), list(sys.version_info[:2])
-    except Exception as error:
+    except CODE_ERRORS as error:
         raise ValueError(
             f"The model holds {value!r}, which cannot be saved ({error}). Leave it out of the "
             "data, or define the function without it."
@@ -155,7 +156,7 @@ def _unpickle(content: bytes, python: list[int]) -> Any:
         return Lost(reason, content, python)
     try:
         return pickle.loads(content)
-    except Exception as error:
+    except CODE_ERRORS as error:
         return Lost(f"A function in the model could not be loaded ({error}).", content, python)
 
 

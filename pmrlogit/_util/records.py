@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .failures import CODE_ERRORS
 from .user_code import Lost, contents
 
 _FEW = 20  # A list this short is taken for knots or cut points, not for records.
@@ -77,7 +78,7 @@ class People:
                     counts = numbers, texts = numbers + counts[0], texts + counts[1]
                 if max(counts) > _IN_ALL or any(map(_is_table, words)):
                     return True
-        except Exception:  # What cannot be inspected cannot be vouched for.
+        except CODE_ERRORS:  # What cannot be inspected cannot be vouched for.
             return True
         return bool(self.named_in(every_text))
 

@@ -18,6 +18,7 @@ from typing import Any, NoReturn
 import cloudpickle
 
 from ..exceptions import UnavailableError
+from .failures import CODE_ERRORS
 
 _CACHED = type(lru_cache(len))
 _STANDARD = sysconfig.get_path("stdlib")
@@ -133,7 +134,7 @@ class _Copier:
         if id(value) not in self._copies:
             try:
                 found = self._code(value) if _is_code(value) else self._data(value)
-            except Exception:  # Such as an open file, which is shared instead.
+            except CODE_ERRORS:  # Such as an open file, which is shared instead.
                 found, self.whole = value, False
             self._copies[id(value)] = value, found
         return self._copies[id(value)][1]
@@ -211,7 +212,7 @@ class _Copier:
 def _can_save(value: Any) -> bool:
     try:
         cloudpickle.dumps(value)
-    except Exception:
+    except CODE_ERRORS:
         return False
     return True
 
@@ -263,7 +264,7 @@ def _parts(item: Any) -> list[Any]:
 def names_used(value: Any) -> set[str]:
     """Name the functions, attributes and keywords that some code of the user's mentions."""
     names: set[str] = set()
-    with suppress(Exception):  # What cannot be inspected is taken to mention nothing more.
+    with suppress(*CODE_ERRORS):  # What cannot be inspected is taken to mention nothing more.
         for item in contents(value):
             if isinstance(item, CodeType):
                 names |= _words(item)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ..._util.failures import CODE_ERRORS
 from ..._util.messages import optional
 from ..._util.report import one_line
 from ...exceptions import MissingExtraError
@@ -136,7 +137,7 @@ class Plot:
                 page.savefig(content, format="png", dpi=220, metadata={"Software": None})
         except MissingExtraError:
             raise
-        except Exception as error:
+        except CODE_ERRORS as error:
             return one_line(f"It could not be drawn: {anonymous(error)}")
         return content.getvalue()
 
