@@ -33,6 +33,7 @@ __all__ = [
     "load",
     "measures",
     "plots",
+    "pool",
     "read_icd_map",
     "read_listing",
     "read_rates",
@@ -57,6 +58,7 @@ _HOMES = {
     "Study": "._reporting.study",
     "compare": "._analysis.printouts.comparison",
     "exposure_response": "._analysis.dose_response.shapes",
+    "pool": "._models.pooling",
     "read_icd_map": "._io.icd_map",
     "read_listing": "._io.listings.read",
     "read_rates": "._io.rates",
@@ -87,6 +89,7 @@ if TYPE_CHECKING:
     from ._models.cox import CohortCox
     from ._models.logit import ProportionateMortalityLogit
     from ._models.poisson import CohortPoisson
+    from ._models.pooling import pool
     from ._models.results import ProportionateMortalityResults
     from ._rates.table import RateTable
     from ._reporting.study import Study

@@ -221,7 +221,7 @@ class Design:
         """Give the same in whatever form is best to maximise."""
         return self.whole_problem(fixed)
 
-    def vector(self, params: Any, argument: str = "params") -> Array:
+    def vector(self, params: Any, argument: str = "params", finite: bool = True) -> Array:
         """Read a value for each parameter: by name if they have names, or else in order."""
         names = self.info.names
         if isinstance(params, pd.Series) and isinstance(params.index, pd.RangeIndex):
@@ -229,7 +229,7 @@ class Design:
         if isinstance(params, (pd.Series, Mapping)):
             params = [params[name] for name in names] if set(params.keys()) == set(names) else None
         vector = np.asarray(params, dtype=float)
-        if vector.shape != (len(names),) or not np.isfinite(vector).all():
+        if vector.shape != (len(names),) or (finite and not np.isfinite(vector).all()):
             raise ValueError(f"{argument} needs a finite number for each of {listing(names, 30)}.")
         return vector
 

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from .._design.new_rows import compare
 from .._util.arrays import Array
@@ -14,13 +13,28 @@ from .._util.inputs import check_alpha
 from .._util.messages import check_choice, rows, show
 from .._util.report import percent
 from .._util.result_table import ResultTable
+from .attributable_limits import Parts, spread
 from .attributable_variance import CohortInfluence, Error, InfluenceFunction
 from .covariance import per_row
-from .fit import Fit
+from .fit import Fit, two_sided
+from .infinite import in_the_limit
 from .irregular import warn_of_no_interval
-from .relative_risks import take_rows
+from .regions import confidence_region, region_method
+from .relative_risks import finite_log_risks, take_rows
+from .robust import t_critical
+from .significance import WALD, deviate, prefers_profile
 
 _FEW_CASES = 20
+
+
+class _Fraction(NamedTuple):
+    """Some cases' number and mean inverse relative risk, with its error and its limits."""
+
+    cases: float
+    mean: float
+    error: Error
+    low: float
+    high: float
 
 
 def _fractions(
@@ -29,28 +43,67 @@ def _fractions(
     reference: Any,
     among: str,
     parts: dict[Any, Any],
-) -> dict[Any, tuple[float, float, Error]]:
-    """Give the number of cases, their mean inverse relative risk and its error, by part."""
+    alpha: float,
+) -> dict[Any, _Fraction]:
     comparison, params = compare(fit.design, None, reference), fit.params
-    counted = influence.cases > 0
     # Only the cases count, and another worker's risk at exit need not even be positive.
-    of_cases = take_rows(comparison, np.flatnonzero(counted))
-    log_risk, gradient = np.zeros(len(counted)), np.zeros((len(counted), len(params)))
-    log_risk[counted], gradient[counted] = of_cases.log_risk(params), of_cases.gradient(params)
+    cases = np.flatnonzero(influence.cases > 0)
+    of_cases, counts = take_rows(comparison, cases), influence.cases[cases]
+    gradient = of_cases.gradient(params) * fit.free
+    log_risk = in_the_limit(fit, of_cases.log_risk(params), gradient)
     if among == "exposed":
-        counted &= (log_risk != 0) | gradient.any(axis=1)
-        if not counted.any():
+        counts = counts * ((log_risk != 0) | gradient.any(axis=1))
+        if not counts.any():
             raise ValueError(f"No case is exposed, compared with {reference or 'no dose'}.")
-    found = {}
-    for label, inside in parts.items():
-        some = counted & inside
-        if total := influence.cases @ some:
-            inverse = np.exp(-np.where(some, log_risk, 0.0)) * some
-            mean = influence.cases @ inverse / total
-            slope = -(influence.cases * inverse) @ gradient / total
-            own = (inverse - mean) * some / total
-            found[label] = total, mean, influence.error(some, own, slope)
-    return found
+    weights = {
+        k: counts * np.broadcast_to(own, len(influence.cases))[cases] for k, own in parts.items()
+    }
+    weights = {label: own for label, own in weights.items() if own.any()}
+    totals = np.array([own.sum() for own in weights.values()])
+    shares, inverse = np.array(list(weights.values())) / totals[:, None], np.exp(-log_risk)
+    means = np.where(shares > 0, shares * inverse, 0.0).sum(axis=1)
+
+    def error(at: int, own: bool = True, through: bool = True) -> Error:
+        counted, parts = np.zeros(len(influence.cases), dtype=bool), np.zeros(len(influence.cases))
+        counted[cases], values = shares[at] > 0, np.where(shares[at] > 0, inverse, 0.0)
+        parts[cases] = own * (values - means[at]) * (shares[at] > 0) / totals[at]
+        slope = -(shares[at] * values) @ gradient * through
+        runaway = through and gradient[shares[at] > 0][:, fit.irregular].any()
+        return Error(np.nan, np.inf, ()) if runaway else influence.error(counted, parts, slope)
+
+    errors = list(map(error, range(len(totals))))
+    se, df = np.array([own[:2] for own in errors]).T
+    with np.errstate(all="ignore"):
+        limits = means * np.exp(np.outer([-1, 1], t_critical(alpha, df) * se / means))
+        used = np.flatnonzero(gradient.any(axis=0))
+        if (unsound := _unsound(fit, used, limits, shares @ gradient.any(axis=1) > 0, alpha)).any():
+            own, own_df = np.array([error(at, through=False)[:2] for at in range(len(totals))]).T
+            through = np.array([error(at, own=False).se for at in range(len(totals))])
+            correlation = (se**2 - own**2 - through**2) / (2 * own * through)
+            ratio = np.nan_to_num(own / spread(shares, inverse, totals), nan=1.0, posinf=1.0)
+            following = Parts(
+                shares,
+                totals,
+                np.nan_to_num(means, nan=1.0),
+                t_critical(alpha, own_df) * np.where(ratio > 1e-6, ratio, 1.0),
+                np.nan_to_num(correlation, nan=1.0).clip(0, 1),
+            ).limits(
+                confidence_region(fit, used, alpha),
+                finite_log_risks(of_cases, *[np.arange(len(cases))] * 2),
+            )
+            limits = np.where(unsound, following, limits)
+    rows = zip(totals, means, errors, *limits, strict=True)
+    return {label: _Fraction(*row) for label, row in zip(weights, rows, strict=True)}
+
+
+def _unsound(fit: Fit, used: Array, limits: Array, exposed: Array, alpha: float) -> Array:
+    """Mark the limits on ln Q that will not do: a risk function's, or any against the effect's."""
+    if region_method(fit, used) != WALD:
+        return exposed
+    if len(used) != 1:
+        return np.zeros(len(exposed), dtype=bool)
+    shown = two_sided(deviate(fit, int(used[0]))) < alpha
+    return np.asarray(exposed & (((limits[0] > 1) | (limits[1] < 1)) != shown))
 
 
 def _levels(fit: Fit, by: Any) -> dict[str, Array]:
@@ -66,22 +119,20 @@ def _levels(fit: Fit, by: Any) -> dict[str, Array]:
 def attributable_fraction(
     fit: Fit, reference: Any, among: str, alpha: float, by: Any, singly: bool
 ) -> ResultTable:
-    """Estimate the fraction, with confidence limits set on the logarithm of its complement."""
+    """Estimate the fraction, with confidence limits."""
     check_choice(among, "among", ("all", "exposed"))
     check_alpha(alpha)
     influence = CohortInfluence(fit) if fit.of_cohort else InfluenceFunction(fit)
     parts = {f"{among} cases": True} | ({} if by is None else _levels(fit, by))
-    found = _fractions(fit, influence, reference, among, parts)
+    found = _fractions(fit, influence, reference, among, parts, alpha)
     if singly and reference is None:
         raise ValueError("singly=True needs reference=, to name the exposures.")
     for name, value in reference.items() if singly else ():
-        found |= _fractions(fit, influence, {name: value}, among, {f"{name} alone": True})
+        found |= _fractions(fit, influence, {name: value}, among, {f"{name} alone": True}, alpha)
 
-    cases, mean, se, df = np.array([(n, q, e.se, e.df) for n, q, e in found.values()]).T
-    units = dict.fromkeys(unit for *_, error in found.values() for unit in error.units)
-    cutoff = stats.t.isf(alpha / 2, df)
-    with np.errstate(all="ignore"):
-        low, high = (mean * np.exp(side * cutoff * se / mean) for side in (-1, 1))
+    figures = [(n, q, error.se, error.df, *ends) for n, q, error, *ends in found.values()]
+    cases, mean, se, df, low, high = np.array(figures, dtype=float).T
+    units = dict.fromkeys(unit for own in found.values() for unit in own.error.units)
     columns = {"cases": cases.astype(int), "excess": cases * (1 - mean), "estimate": 1 - mean}
     frame = pd.DataFrame(columns | {"se": se, "lower": 1 - high, "upper": 1 - low}, list(found))
     against = "no dose"
@@ -100,20 +151,21 @@ def attributable_fraction(
     if df.min() < 100:
         span = " to ".join(dict.fromkeys(f"{d:.1f}" for d in (df.min(), df[df < 100].max())))
         notes.append(f"As the units are few, intervals use t with {span} degrees of freedom.")
-    if cases.min() < _FEW_CASES:
+    if cases.min() < _FEW_CASES and not prefers_profile(fit).any():
         notes.append(f"Intervals for under {_FEW_CASES} cases are rough, and tend to be narrow.")
     notes += ["Unmatched cases count too."] * bool(fit.info.matching)
     notes += ["Fractions for single exposures do not add up to the joint one."] * singly
     if (protective := mean > 1).any():
         for suffix, values in (("", mean), ("_lower", low), ("_upper", high)):
-            frame[f"prevented{suffix}"] = np.where(
-                protective, 1 - 1 / values, np.nan if suffix else 0
-            )
+            with np.errstate(divide="ignore"):
+                prevented = 1 - 1 / values
+            frame[f"prevented{suffix}"] = np.where(protective, prevented, np.nan if suffix else 0)
         notes.append("Where the effect is protective, prevented is the share of the rate avoided.")
     if np.isnan(se).any() or not fit.stationary:
         notes.insert(
             0, "Warning: this rests on a parameter with no ordinary estimate (see status)."
         )
+    if np.isnan([low, high]).any():
         warn_of_no_interval("The attributable fraction")
     names = ("estimate", "se", "lower", "upper", "prevented")
     whole = {name: float(frame.iloc[0].get(name, 0.0)) for name in names}

@@ -69,8 +69,6 @@ class InfluenceFunction:
 
     def error(self, counted: Array, own: Array, gradient: Array) -> Error:
         """Give the error of a mean over the `counted` cases, each of which adds `own` to it."""
-        if gradient[self._fit.irregular].any():
-            return Error(np.nan, np.inf, ())
         direction = gradient @ self._root
         through, p = self._whitened @ direction, self._probability
         shared = through * (
@@ -164,8 +162,6 @@ class CohortInfluence:
 
     def error(self, counted: Array, own: Array, gradient: Array) -> Error:
         """Give the error of a mean over the `counted` cases, each of which adds `own` to it."""
-        if gradient[self._fit.irregular].any():
-            return Error(np.nan, np.inf, ())
         groups, residual = self._groups, self._scores.residual
         through = self._scores.whitened @ (gradient @ self._fit.root)
         if groups is not None:

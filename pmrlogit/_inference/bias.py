@@ -13,16 +13,16 @@ from scipy.interpolate import PchipInterpolator
 from .._design.new_rows import Comparison, compare
 from .._util.arrays import Array
 from .._util.inputs import random_generator, whole
-from .._util.messages import progress, rows, warn
+from .._util.messages import listing, progress, rows
 from .._util.report import Table, percent
 from .._util.result_table import ResultTable, tabulate
-from ..exceptions import SpecificationWarning
 from ..measures._bias import Confounder
 from .assumptions import Assumptions, evenly, read_assumptions
 from .causation import warn_if_irregular
 from .fit import Fit, two_sided
 from .intervals import normal_cutoff
-from .relative_risks import log_risk_interval, no_effect_notes
+from .relative_risks import log_risk_interval
+from .robust import is_corrected
 
 _SOURCES = ["uncorrected", "bias alone", "sampling error alone", "both"]
 _DEVIATES = np.array([0.7, 1.4, 2.6, 3.4])  # Beside the interval's own, at which to profile.
@@ -46,8 +46,16 @@ def bias_analysis(
 ) -> BiasAnalysis:
     """Correct some rows' relative risks; `given` has the assumptions."""
     nrep, rng = whole(nrep, "nrep", 100), random_generator(rng)
+    left_out = [name for name in ("exposed", "unexposed", "case_rr") if given[name] is None]
+    if left_out and (len(left_out) < 3 or np.any(given["control_rr"] != 1)):
+        raise ValueError(
+            f"A confounder needs exposed=, unexposed= and case_rr= together. Give {listing(left_out)} "
+            "too: 0 for a group in which nobody has it, or case_rr=1 if it has no such effect."
+        )
+    given = given | {name: int(name == "case_rr") for name in left_out}
     assumed = read_assumptions(given, nrep, rng)
-    notes = _check_assumptions(fit, assumed)
+    _check_assumptions(fit, assumed)
+    notes = []
     comparison = compare(fit.design, data, reference)
     new = comparison.new
     if not new.complete.all():
@@ -86,7 +94,7 @@ def bias_analysis(
         name: float(table[0, -1, at]) if single else pd.Series(table[:, -1, at], new.index)
         for at, name in enumerate(_FIGURES)
     }
-    notes += [*_tipping_notes(tipping, assumed, fit.of_cohort), *no_effect_notes(fit)]
+    notes += _tipping_notes(tipping, assumed, fit.of_cohort)
     return BiasAnalysis("Bias analysis", frame, notes, tipping_point=tipping, **figures)
 
 
@@ -120,32 +128,18 @@ class BiasAnalysis(ResultTable):
         return [tabulate(frame, "Relative risk"), tabulate(points, "Tipping point")]
 
 
-def _check_assumptions(fit: Fit, assumed: Assumptions) -> list[str]:
-    """Refuse or question assumptions that do not suit the fit, or that do nothing."""
-    confounder, problems = assumed.confounder, []
-    on_controls = (assumed.control_effect != 1).any()
+def _check_assumptions(fit: Fit, assumed: Assumptions) -> None:
+    """Refuse assumptions that do not suit the fit, or that are only half given."""
+    confounder, on_controls = assumed.confounder, (assumed.control_effect != 1).any()
     if fit.of_cohort and (on_controls or (confounder.control_rr != 1).any()):
         raise ValueError(
             "A Poisson or Cox fit has no control cause. Leave control_rr and control_effect out."
         )
     if on_controls and -1 in fit.design.spec.signs:
-        problems.append(
-            "The fit allows for a control_risk already, and control_effect was applied on top of "
-            "it. If they are the same effect, leave one out."
+        raise ValueError(
+            "The fit allows for a control_risk already, so control_effect would count exposure's "
+            "effect on the control cause twice. Leave one of them out."
         )
-    present = confounder.exposed.any() or confounder.unexposed.any()
-    if present != bool((confounder.case_rr != 1).any() or (confounder.control_rr != 1).any()):
-        problems.append(
-            "The confounder has " + ("no effect" if present else "no prevalence") + ", so it "
-            "changes nothing. Give exposed, unexposed and case_rr together."
-        )
-    elif confounder.unexposed.any() and not confounder.exposed.any():
-        problems.append(
-            "None of the exposed is taken to have the confounder. If some do, give exposed=."
-        )
-    for problem in problems:
-        warn(problem, SpecificationWarning)
-    return [f"Warning: {problem}" for problem in problems]
 
 
 def _sampling_draws(
@@ -153,12 +147,12 @@ def _sampling_draws(
 ) -> Iterator[Array]:
     """Yield each row's log relative risks, spread as its confidence limits at every level are."""
     cutoff, wanted = normal_cutoff(alpha), special.ndtri(evenly(size))
-    if method == "wald":
+    if method == "wald" and not is_corrected(fit):
         yield from (estimate + (high - estimate) / cutoff * wanted for estimate, _, high in logs)
         return
     others = _DEVIATES[np.abs(_DEVIATES - cutoff) > 0.2]
     limits = [
-        log_risk_interval(fit, comparison, float(two_sided(z)), method)[0][:, 1:]
+        log_risk_interval(fit, comparison, float(two_sided(z)), None)[0][:, 1:]
         for z in progress("Profile limits", " levels", others)
     ]
     deviates = np.append(0.0, np.outer([cutoff, *others], [-1, 1]))

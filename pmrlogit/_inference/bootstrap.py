@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from .._likelihood import diagnosis
 from .._likelihood.basis import CollinearError
 from .._likelihood.batch import refit_batch, suits_batch
 from .._likelihood.binomial import Binomial
+from .._likelihood.groups import sum_by
 from .._likelihood.objective import Problem
 from .._likelihood.predictor import Role
 from .._likelihood.solver import maximise
@@ -22,10 +23,33 @@ from .._util.arrays import Array
 from .._util.inputs import check_alpha, random_generator, whole
 from .._util.messages import warn
 from ..exceptions import ConvergenceWarning, UnavailableError
-from .fit import Fit
+from .fit import Fit, row_norms
+from .infinite import estimates
+from .intervals import normal_cutoff
+from .robust import Robust, t_critical
+from .roles import having
 from .scores import Groups, row_scores, splits_strata
 
 _CONVERGED, _FAILED = "converged", "failed"
+
+
+class FewUnits(NamedTuple):
+    """How much too narrow the spread of resampled clusters or sets is, for each parameter.
+
+    `factors` undo their leverage, and `edges` are the values at which a relative risk is 0.
+    """
+
+    estimates: Array
+    factors: Array
+    df: Array
+    edges: Array
+
+    def widen(self, limits: pd.DataFrame, alpha: float) -> pd.DataFrame:
+        factors = self.factors * t_critical(alpha, self.df) / normal_cutoff(alpha)
+        moves = (limits - self.estimates[:, None]).mul(factors - 1, axis=0)
+        wider = limits + moves.where(np.isfinite(moves), 0.0)
+        lowest, highest = np.minimum(self.edges[0], limits[0]), np.maximum(self.edges[1], limits[1])
+        return wider.clip(lowest, highest, axis=0)
 
 
 class Bootstrap:
@@ -40,7 +64,7 @@ class Bootstrap:
     n_failed : int
         The number of resamples without finite estimates of every parameter.
     mean, bse : Series
-        The mean and standard deviation over the others.
+        The mean and standard deviation of each parameter; NaN if any resample lacks its estimate.
 
     Examples
     --------
@@ -54,11 +78,14 @@ class Bootstrap:
     ({'Intercept': 0.13, 'exposure': 0.03}, 0)
     """
 
-    def __init__(self, params: pd.DataFrame, status: pd.Series) -> None:
-        self.params, self.status = params, status
+    def __init__(
+        self, params: pd.DataFrame, status: pd.Series, few: FewUnits | None = None
+    ) -> None:
+        self.params, self.status, self._few = params, status, few
         self._finite = params[np.isfinite(params).all(axis=1)]
         self.n_failed = len(params) - len(self._finite)
-        self.mean, self.bse = self._finite.mean(), self._finite.std()
+        known = params.where(np.isfinite(params))
+        self.mean, self.bse = known.mean(skipna=False), known.std(skipna=False)
 
     def __iter__(self) -> Iterator[Array]:
         return (part.to_numpy() for part in (self.mean, self.bse, self._finite))
@@ -68,6 +95,8 @@ class Bootstrap:
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give percentile limits. Infinite and boundary estimates count; NaN do not.
+
+        Those from clusters or matched sets are moved outward by as much as their number calls for.
 
         Parameters
         ----------
@@ -94,7 +123,8 @@ class Bootstrap:
         check_alpha(alpha)
         lower = self.params.quantile(alpha / 2, interpolation="lower")
         upper = self.params.quantile(1 - alpha / 2, interpolation="higher")
-        return pd.DataFrame({0: lower, 1: upper})
+        limits = pd.DataFrame({0: lower, 1: upper})
+        return limits if self._few is None else self._few.widen(limits, alpha)
 
     def __repr__(self) -> str:
         table = self.conf_int().set_axis(["2.5%", "97.5%"], axis=1)
@@ -141,8 +171,8 @@ def _refit_some(
     ]
 
 
-def _check_units(fit: Fit) -> None:
-    """Refuse or question strata and clusters that cannot stand for a study."""
+def _few_units(fit: Fit) -> FewUnits | None:
+    """Refuse strata and clusters that cannot stand for a study, and allow for few of them."""
     if splits_strata(fit.design, fit.clusters):
         raise UnavailableError(
             "These clusters cut across the strata, so resampling them would break up the matched "
@@ -151,9 +181,33 @@ def _check_units(fit: Fit) -> None:
         )
     if fit.info.matching and fit.info.matching.n_strata == 1:
         raise ValueError("The bootstrap resamples whole strata, and this fit has only one.")
-    if fit.root.shape[1] and (fit.info.matching or fit.clusters is not None):
-        scores = row_scores(fit.design, fit.params, fit.root)
-        Groups.of(fit.design, fit.clusters).warn_if_unreliable(fit.design, scores, fit.root)
+    if not (fit.root.shape[1] and (fit.info.matching or fit.clusters is not None)):
+        return None
+    scores, groups = (
+        row_scores(fit.design, fit.params, fit.root),
+        Groups.of(fit.design, fit.clusters),
+    )
+    groups.check_enough(fit.root.shape[1])
+    robust, sums = (
+        Robust.over(scores, groups),
+        sum_by(groups.codes, scores.whitened, scores.residual),
+    )
+    plain = row_norms(fit.root @ sums.T / np.sqrt(groups.sets))
+    factors = np.maximum(row_norms(fit.root @ robust.root) / np.maximum(plain, 1e-300), 1.0)
+    return FewUnits(estimates(fit), factors, robust.df(fit.root), _edges(fit))
+
+
+def _edges(fit: Fit) -> Array:
+    """Give how low and how high each parameter could go by itself, if risks were linear in it."""
+    edges = np.outer([-1, 1], np.full(len(fit.params), np.inf))
+    expansion = fit.design.expand(fit.params)
+    effects = having(fit, Role.EFFECT)
+    for (_, _, place), risk in zip(expansion.predictor.parts(), expansion.risks, strict=True):
+        slopes = risk.jacobian / risk.value[:, None] * effects[place]
+        with np.errstate(divide="ignore"):
+            room = 1 / np.abs([slopes.max(axis=0, initial=0), slopes.min(axis=0, initial=0)])
+        edges[:, place] = fit.params[place] + room * [[-1], [1]]
+    return edges
 
 
 def _clusters(fit: Fit) -> Array | None:
@@ -171,7 +225,7 @@ def _clusters(fit: Fit) -> Array | None:
 def bootstrap(fit: Fit, nrep: int, rng: Any, n_jobs: int, progress: bool) -> Bootstrap:
     """Refit `nrep` resamples."""
     nrep, seed = whole(nrep, "nrep", 1), int(random_generator(rng).integers(2**63))
-    _check_units(fit)
+    few = _few_units(fit)
     problem = fit.whole_problem if fit.of_cohort else fit.maximum.objective.problem
     clusters = _clusters(fit)
     starts = [fit.params] if fit.converged else []
@@ -185,13 +239,12 @@ def bootstrap(fit: Fit, nrep: int, rng: Any, n_jobs: int, progress: bool) -> Boo
             bar.update(len(some))
     draws, status = zip(*refits, strict=True)
     found = Bootstrap(
-        pd.DataFrame(np.array(draws), columns=fit.info.names), pd.Series(status, name="status")
+        pd.DataFrame(np.array(draws), columns=fit.info.names), pd.Series(status, name="status"), few
     )
     if found.n_failed:
         warn(
-            f"{found.n_failed:,} of {nrep:,} refits failed or had no finite estimate (see .status) "
-            "and are left out of the mean and bse, which then understate the spread. Prefer "
-            "percentile or profile limits.",
+            f"{found.n_failed:,} of {nrep:,} refits failed or had no finite estimate (see .status), "
+            "so some parameter has no mean or bse. Its percentile limits stand.",
             ConvergenceWarning,
         )
     return found

@@ -14,15 +14,15 @@ from .._util.report import percent
 from ..exceptions import ConvergenceWarning, SpecificationWarning
 from ..measures._attributable import lifetime_bound_of_log, share_of_log
 from .fit import Fit
-from .relative_risks import log_risk_interval, no_effect_notes
+from .relative_risks import log_risk_interval
 
 
 def warn_if_irregular(fit: Fit) -> None:
-    """Warn that figures may rest on a last iterate."""
+    """Warn that the estimates alone may say little."""
     if not fit.converged:
         warn(
-            "The fit has no ordinary maximum (see status), so these figures may rest on a "
-            "last iterate. Go by their confidence limits.",
+            "The fit has no ordinary maximum (see status), so these figures may be at an extreme. "
+            "Go by their confidence limits.",
             ConvergenceWarning,
         )
 
@@ -53,6 +53,5 @@ def causation_bounds(
         "The lower bound is an average over a lifetime's cases, for a constant relative risk "
         "and no competing deaths. For a death at a given age, use contrast().",
         f"Columns ending _lower and _upper are {percent(alpha)} {method} confidence limits.",
-        *no_effect_notes(fit),
     ]
     return frame

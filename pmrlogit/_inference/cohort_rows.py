@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
 from .._design.design import Design, expand
 from .._design.risk_sets import CoxDesign
+from .._likelihood.objective import Problem
 from .._likelihood.poisson import Poisson
 from .._util.arrays import Array
 
@@ -25,16 +28,25 @@ def expected_cases(design: Design, params: Array) -> Array:
     return np.maximum(expected, 0.0)
 
 
-def score_residuals(design: CoxDesign, params: Array, directions: Array) -> tuple[Array, Array]:
-    """Give each row's part of Cox's score along some directions, and of its variance."""
-    found, index = np.zeros((2, len(design.sample.cases), directions.shape[1])), design.sample.index
-    for (cox, predictor), worker in zip(design.blocks(), design.block_workers(), strict=True):
+def score_residuals(
+    design: CoxDesign, params: Array, directions: Array, problem: Problem | None = None
+) -> tuple[Array, Array]:
+    """Give each row's part of Cox's score along some directions, and a root of its information.
+
+    `problem` is a wider one than the design's own, on the same episodes.
+    """
+    index, size = design.sample.index, directions.shape[1]
+    found = np.zeros((len(index), size)), np.zeros((len(index), size + 1))
+    blocks: Any = zip(design.blocks(), design.block_workers(), strict=True)
+    if problem is not None:
+        blocks = [((problem.likelihood, problem.predictor), design.sample.episodes.worker)]
+    for (cox, predictor), worker in blocks:
         expansion = expand(predictor, params, index.take(worker))
         parts = cox.score_residuals(expansion.eta, expansion.jacobian() @ directions)
         for totals, part in zip(found, parts, strict=True):
             for at, values in enumerate(part.T):
                 totals[:, at] += np.bincount(worker, values, len(index))
-    return found[0], found[1]
+    return found[0], found[1][:, 1:] / np.sqrt(np.maximum(found[1][:, :1], 1e-300))
 
 
 def pearson_residuals(cases: Array, expected: Array) -> Array:

@@ -21,7 +21,7 @@ from ..exceptions import UnavailableError
 from .cohort_rows import poisson_leverage
 from .fit import Fit, row_norms
 from .labels import combinations_of, covariance_of
-from .scores import FEW_GROUPS, Groups, row_scores, splits_strata
+from .scores import Groups, Scores, row_scores, shared_workers, splits_strata
 
 _KINDS = ("nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster")
 
@@ -48,6 +48,8 @@ def read_covariance(design: Design, cov_type: Any, cov_kwds: Any) -> Covariance:
         if unit in ("strata", "workers") and kind in ("HC2", "HC3"):
             lacking = "matched deaths" if design.info.matching else "risk sets"
             raise ValueError(f"{kind} needs leverages, which {lacking} lack. Use HC0 or HC1.")
+        if kind != "nonrobust" and (workers := shared_workers(design)) is not None:
+            return Covariance(kind, f"{kind}, over workers, who are in several sets", workers)
         return Covariance(kind, "" if kind == "nonrobust" else f"{kind}, over {unit}")
     for name in options:
         check_choice(name, "A key of cov_kwds", ("groups", "use_correction"))
@@ -56,8 +58,12 @@ def read_covariance(design: Design, cov_type: Any, cov_kwds: Any) -> Covariance:
     corrected = flag(options.get("use_correction", True), "use_correction")
     clusters = _clusters(design, options["groups"])
     number = len(np.unique(clusters[design.weights > 0]))
-    note = count(number, "cluster") + ", too few for Wald limits to cover" * (number < FEW_GROUPS)
-    return Covariance(kind, note, clusters, corrected)
+    return Covariance(kind, count(number, "cluster"), clusters, corrected)
+
+
+def request_of(fit: Fit) -> Covariance:
+    """Give the request behind a fit's covariance."""
+    return Covariance(fit.cov_type, fit.cov_note, fit.clusters, fit.memo.get("corrected", True))
 
 
 def _unit(design: Design) -> str:
@@ -103,8 +109,12 @@ def sandwich(design: Design, params: Array, root: Array, request: Covariance) ->
     """Turn the root of the model's covariance into that of the one requested."""
     if request.kind == "nonrobust" or not root.shape[1]:
         return root
-    found, k = row_scores(design, params, root), root.shape[1]
-    units, info = _count_units(design, request), design.info
+    return np.asarray(root @ meat_root(design, row_scores(design, params, root), request))
+
+
+def meat_root(design: Design, found: Scores, request: Covariance) -> Array:
+    """Give a root of the scores' covariance, with the usual factor for a small sample."""
+    units, info, k = _count_units(design, request), design.info, found.whitened.shape[1]
     factor = units / max(units - k - info.k_profiled, 1) if request.kind == "HC1" else 1.0
     if request.clusters is None and (squares := found.squares) is not None:
         if request.kind in ("HC2", "HC3"):
@@ -118,16 +128,14 @@ def sandwich(design: Design, params: Array, root: Array, request: Covariance) ->
         scores = found.whitened * np.sqrt(squares)[:, None]
     else:
         groups = Groups.of(design, request.clusters)
-        if groups.number < 2:
-            raise ValueError("A robust covariance needs at least two clusters or strata.")
-        groups.warn_if_unreliable(design, found, root)
+        groups.check_enough(k)
         scores = sum_by(groups.codes, found.whitened, found.residual)
         scores /= np.sqrt(groups.sets)[:, None]
-        if request.clusters is not None and request.corrected:
+        if request.kind == "cluster" and request.corrected:
             factor = groups.number / (groups.number - 1)
             if not isinstance(info, PoissonInfo):  # How finely person-time is cut must not matter.
                 factor = factor * (units - 1) / max(units - k, 1)
-    return root @ np.asarray(np.linalg.qr(scores, mode="r")).T * np.sqrt(factor)
+    return np.asarray(np.linalg.qr(scores, mode="r")).T * np.sqrt(factor)
 
 
 def _count_units(design: Design, request: Covariance) -> float:

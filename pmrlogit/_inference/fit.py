@@ -19,7 +19,7 @@ from .._likelihood.solver import Maximum, maximise
 from .._saved import reduce, register
 from .._util.arrays import Array
 from .._util.messages import show, suggest, warn
-from ..exceptions import ConvergenceWarning
+from ..exceptions import ConvergenceWarning, UnavailableError
 
 _Value = TypeVar("_Value")
 
@@ -84,6 +84,15 @@ class Fit:
     def of_cohort(self) -> bool:
         """Whether this is a Poisson or a Cox fit, and not one of deaths alone."""
         return isinstance(self.info, CohortInfo)
+
+    @cached_property
+    def can_refit(self) -> bool:
+        """Whether the deaths are at hand, and any function of the user's can be run."""
+        try:
+            self.problem.predictor.margins(self.params)
+        except UnavailableError:
+            return False
+        return True
 
     @cached_property
     def maximum(self) -> Maximum:

@@ -69,7 +69,8 @@ def estimate(
             "or a risk function use conf_int(method='profile'), which copes with sparse data."
         )
     problem = penalised(plain) if firth else plain
-    starts = [] if start_params is None else [design.vector(start_params, "start_params")]
+    starts = [] if start_params is None else [design.vector(start_params, "start_params", False)]
+    starts = [start for start in starts if np.isfinite(start).all()]  # As from a separated fit.
     notes = _check_assumptions(design, plain)
 
     if method in STATSMODELS:
@@ -123,6 +124,7 @@ def estimate(
         cov_note=covariance.note,
         clusters=covariance.clusters,
         notes=[text for text, _ in notes] + [spike] * bool(spike),
+        memo={} if covariance.corrected else {"corrected": False},
         spike_rows=spike_rows,
     )
     if spike:

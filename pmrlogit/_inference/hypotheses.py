@@ -17,6 +17,7 @@ from .._likelihood.nesting import reproduces, spans
 from .._likelihood.objective import Objective, Problem
 from .._likelihood.predictor import SHAPES, Role, Start
 from .._likelihood.rank import check_rank
+from .._likelihood.solver import maximise
 from .._likelihood.starts import default_starts
 from .._likelihood.vanishing import vanishing
 from .._util.arrays import Array
@@ -26,7 +27,10 @@ from ..exceptions import InvalidTestWarning, UnavailableError
 from . import null_model
 from .covariance import per_row
 from .fit import Fit, penalised
-from .null_model import ChiSquare, chi_square, having, max_loglike, no_effect_tests, warn_if_invalid
+from .null_model import ChiSquare, chi_square, max_loglike, no_effect_tests, warn_if_unfinished
+from .robust import INDEPENDENT, DesignEffect, design_effect, robust_at, robust_of
+from .roles import having
+from .significance import as_in_summary
 
 
 def compare_lr_test(fit: Fit, restricted: Fit) -> ChiSquare:
@@ -50,18 +54,65 @@ def compare_lr_test(fit: Fit, restricted: Fit) -> ChiSquare:
             "The restricted model is not a special case of this one, so the likelihood ratio "
             "has no chi-square distribution. Check the terms and offsets, or compare aic."
         )
-    warn_if_invalid(fit)
-    if fit.stationary and not restricted.stationary:
-        warn_if_invalid(restricted)
-    return _allowing_for_vanishing(fit, chi_square(statistic, df), restricted, full, small)
+    warn_if_unfinished(restricted if fit.stationary else fit)
+    effect = _effect_of_restriction(fit, restricted, full, small)
+    test = as_in_summary(fit, chi_square(statistic, df, effect))
+    return _allowing_for_vanishing(fit, test, restricted, full, small, effect)
+
+
+def model_test(fit: Fit) -> ChiSquare:
+    """Test the model against that of no effect."""
+    df, pvalue, _ = null_model.null_test(fit)
+    return as_in_summary(fit, ChiSquare(null_model.null_fit(fit)[1], pvalue, df))
+
+
+def llr_pvalue(fit: Fit) -> float:
+    """Give the P value of that test, or say why there is none."""
+    warn_if_unfinished(fit)
+    pvalue = model_test(fit).pvalue
+    if np.isnan(pvalue) and (terms := no_effect_tests(fit)):
+        shapes = [at for term in terms for at in term[1]]
+        warn(null_model.why_no_pvalue(fit, shapes), InvalidTestWarning)
+    return pvalue
+
+
+def _effect_of_restriction(
+    fit: Fit, restricted: Fit, full: Problem, small: Problem
+) -> DesignEffect:
+    """Give the design effect in the directions in which the restricted fit cannot move."""
+    if fit.cov_type == "nonrobust":
+        return INDEPENDENT
+    if fit.irregular.any() or restricted.irregular.any():
+        whole = design_effect(fit, np.eye(len(fit.params)))
+        return whole._replace(scale=max(whole.scale, 1.0))
+    ours, theirs = full.predictor.expand(fit.params), small.predictor.expand(restricted.params)
+    assert ours is not None and theirs is not None
+    columns = [ours.jacobian() @ fit.root, theirs.jacobian() @ restricted.root]
+    size, shared = fit.root.shape[1], restricted.root.shape[1]
+    information = full.likelihood.evaluate(ours.eta, columns).information
+    tangent = np.linalg.lstsq(information[:size, :size], information[:size, size:], None)[0]
+    return robust_of(fit).effect(np.linalg.svd(tangent)[0][:, shared:].T)
+
+
+def _effect_in(fit: Fit, wider: Problem, params: Array, tested: Array) -> DesignEffect:
+    """Give the design effect for some parameters of a wider problem than a fit's own."""
+    if fit.cov_type == "nonrobust":
+        return INDEPENDENT
+    objective = Objective(wider)
+    point = objective.evaluate(objective.coordinates(params))
+    assert point is not None
+    values, vectors = np.linalg.eigh(point.expected)
+    known = values > 1e-9 * objective.size
+    root = objective.jacobian(point.u) @ vectors[:, known] / np.sqrt(values[known])
+    return robust_at(fit, params, root, wider).effect(root[tested])
 
 
 def _allowing_for_vanishing(
-    fit: Fit, test: ChiSquare, restricted: Fit, full: Problem, small: Problem
+    fit: Fit, test: ChiSquare, restricted: Fit, full: Problem, small: Problem, effect: DesignEffect
 ) -> ChiSquare:
     if not (terms := no_effect_tests(fit)):
         return test
-    names, shapes = np.array(fit.info.names), [at for term in terms for at in term[1]]
+    shapes = [at for term in terms for at in term[1]]
     removed = [
         term.which
         for term in vanishing(fit.problem)
@@ -69,7 +120,7 @@ def _allowing_for_vanishing(
     ]
     # A shape that the restricted fit leaves free without its effect was not counted in df.
     idle = sum(len(lost) for effects, lost, *_ in no_effect_tests(restricted) if not effects)
-    pvalue = null_model.pvalue_with_vanishing(fit, test.statistic, test.df + idle, removed)
+    pvalue = null_model.pvalue_with_vanishing(fit, test.statistic, test.df + idle, removed, effect)
     ours, theirs = (
         (having(one, Role.EFFECT, *SHAPES) & one.free).sum() for one in (fit, restricted)
     )
@@ -78,13 +129,7 @@ def _allowing_for_vanishing(
         pvalue = float(np.max([pvalue, *(term[3] for term in terms)]))
     if np.isnan(pvalue):
         warn(null_model.why_no_pvalue(fit, shapes), InvalidTestWarning)
-    elif pvalue > test.pvalue:
-        warn(
-            f"With no effect, {listing(names[shapes])} would have no meaning, so chi-square's "
-            f"P value of {test.pvalue:.3g} is too small. The one given allows for that.",
-            InvalidTestWarning,
-        )
-    return test._replace(pvalue=pvalue)
+    return test._replace(pvalue=float(np.maximum(pvalue, test.pvalue)))
 
 
 def _check_same_deaths(fit: Fit, other: Fit) -> None:
@@ -146,12 +191,13 @@ def score_test(fit: Fit, exog_extra: Any, cols: Any) -> ChiSquare:
     freed = fit.positions(cols) if cols is not None or exog_extra is None else []
     if cols is not None and problem.free[freed].any():
         raise ValueError("cols must name parameters that were fixed with fit(fixed=...).")
-    problem = problem.fixing(np.array(freed, dtype=int), np.nan)
+    problem, tested = problem.fixing(np.array(freed, dtype=int), np.nan), ~fit.free
     if exog_extra is not None:
         columns, names = _extra_columns(fit, exog_extra)
         names = fit.info.names[: fit.info.k_linear] + names
         params = np.insert(params, fit.info.k_linear, np.zeros(columns.shape[1]))
         problem = problem.with_columns(columns)
+        tested = np.insert(tested, fit.info.k_linear, np.ones(columns.shape[1], dtype=bool))
         free = list(compress(names, problem.free))
         seen = problem.likelihood.contrasts(problem.free_exog())
         check_rank(seen, free, "With exog_extra", problem.likelihood.weights)
@@ -160,7 +206,7 @@ def score_test(fit: Fit, exog_extra: Any, cols: Any) -> ChiSquare:
             "There is nothing to test. Give exog_extra, or fix the parameters in question at "
             "their null values with fit(fixed=...)."
         )
-    warn_if_invalid(fit)
+    warn_if_unfinished(fit)
     if fit.maximum.ascent.active is not None:
         raise UnavailableError("A fit on the boundary has no score test. Use compare_lr_test().")
     objective = Objective(problem)
@@ -169,7 +215,8 @@ def score_test(fit: Fit, exog_extra: Any, cols: Any) -> ChiSquare:
     values, vectors = np.linalg.eigh(point.expected)
     known = values > 1e-9 * objective.size
     statistic = ((point.score @ vectors[:, known]) ** 2 / values[known]).sum()
-    return chi_square(statistic, int(known.sum()) - fit.root.shape[1])
+    effect = _effect_in(fit, problem, params, tested & problem.free)
+    return chi_square(statistic, int(known.sum()) - fit.root.shape[1], effect)
 
 
 def _extra_columns(fit: Fit, extra: Any) -> tuple[Array, list[str]]:
@@ -209,7 +256,7 @@ def healthy_worker_tests(fit: Fit) -> pd.DataFrame:
         raise UnavailableError(
             "The healthy worker tests need the rate offset. Fit from a formula with rates=."
         )
-    warn_if_invalid(fit)
+    warn_if_unfinished(fit)
     base = fit.problem
     if spec.free_ln_rr:
         base = base.fixing(fit.info.names.index(LN_RR), 1.0)
@@ -221,14 +268,16 @@ def healthy_worker_tests(fit: Fit) -> pd.DataFrame:
         for values in columns:
             wider = wider if spans(wider, values) else wider.with_columns(values[:, None])
         df = len(wider.fixed) - len(base.fixed)
-        if not df:
-            warn(
-                f"The {name} test is not possible: the terms or strata already cover it.",
-                InvalidTestWarning,
-            )
-        wider = penalised(wider) if fit.firth else wider
-        narrow = replace(base, likelihood=wider.likelihood)
-        rise = max_loglike(wider) - max_loglike(narrow) if df else np.nan
-        tests[name] = chi_square(2 * rise, df)
+        tests[name] = _test_of_columns(fit, base, wider) if df else chi_square(np.nan, 0)
     table = pd.DataFrame(list(tests.values()), index=list(tests))
     return table[["statistic", "df", "pvalue"]]
+
+
+def _test_of_columns(fit: Fit, base: Problem, wider: Problem) -> ChiSquare:
+    """Test the log-linear columns that have been added to a problem."""
+    added = np.arange(base.predictor.k_linear, wider.predictor.k_linear)
+    larger = penalised(wider) if fit.firth else wider
+    if (best := maximise(larger)) is None or not best.ascent.stationary:
+        return chi_square(max_loglike(larger), len(added))
+    rise = best.value - max_loglike(replace(base, likelihood=larger.likelihood))
+    return chi_square(2 * rise, len(added), _effect_in(fit, wider, best.params, added))

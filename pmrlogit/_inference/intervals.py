@@ -1,7 +1,8 @@
-"""Wald and profile-likelihood limits for parameters and for relative risks."""
+"""Confidence intervals for the parameters."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,19 @@ import pandas as pd
 from scipy import special
 
 from .._likelihood.diagnosis import FIXED
-from .._likelihood.profile import FAILED, Profile
+from .._likelihood.profile import CROSSING, FAILED, Profile
 from .._util.arrays import Array
 from .._util.inputs import check_alpha
-from .._util.messages import check_choice, listing, progress, warn
+from .._util.messages import progress, warn
 from .._util.report import one_line
-from ..exceptions import ConvergenceWarning, InvalidTestWarning
-from .calibration import Simulation, calibrated_intervals, check_calibrable
-from .fit import Fit
-from .null_model import warn_if_invalid
+from ..exceptions import ConvergenceWarning, UnavailableError
+from .calibration import Simulation, inflations
+from .fit import Fit, two_sided
+from .null_model import warn_if_unfinished
+from .robust import is_corrected, parameter_effect, wald_widths
+from .significance import CALIBRATED, PROFILE, WALD, default_methods, deviate, read_method
 
-METHODS = ("auto", "wald", "profile", "calibrated")
+ABOVE_ZERO = float(np.finfo(float).tiny)  # The end of an interval that has all but 0 itself.
 
 
 def normal_cutoff(alpha: float) -> float:
@@ -28,25 +31,85 @@ def normal_cutoff(alpha: float) -> float:
     return float(-special.ndtri(alpha / 2))
 
 
-def profile_interval(fit: Fit, index: int, alpha: float) -> list[tuple[float, str]]:
-    """Give a parameter's two profile limits, each with its kind."""
-    name, cutoff = fit.info.names[index], normal_cutoff(alpha)
+def critical_values(
+    fit: Fit, index: int, alpha: float, method: str | None, how: Simulation | None = None
+) -> Array:
+    """Give the root of the likelihood-ratio statistic at a parameter's lower and upper limits."""
+    check_alpha(alpha)
+    factors = [1.0, 1.0]
+    if (method or default_methods(fit)[index]) == CALIBRATED:
+        factors = inflations(fit, [(index, -1), (index, 1)], how or Simulation())
+    return np.asarray(parameter_effect(fit, index).critical(alpha) * np.sqrt(factors))
+
+
+def _search(fit: Fit, index: int, cutoffs: Array) -> list[tuple[float, str]]:
+    if not fit.maximum.ascent.stationary:
+        return [(np.nan, FAILED)] * 2
+    name = fit.info.names[index]
+    with progress(f"Profile of {one_line(name)}", " fits") as bar:
+        profile = Profile(fit.maximum, index, bar.update)
+        ends = [
+            profile.confidence_limit(*pair) for pair in zip((-1, 1), cutoffs.tolist(), strict=True)
+        ]
+    _check_highest(fit, profile, name)
+    return [(end.value, end.kind) for end in ends]
+
+
+def profile_interval(
+    fit: Fit, index: int, alpha: float, method: str = PROFILE, how: Simulation | None = None
+) -> list[tuple[float, str]]:
+    """Give a parameter's two limits from the likelihood, each with its kind."""
     if not fit.free[index]:
         return [(fit.fixed[index], FIXED)] * 2
-
-    def search() -> list[tuple[float, str]]:
-        if not fit.maximum.ascent.stationary:
-            return [(np.nan, FAILED)] * 2
-        with progress(f"Profile of {one_line(name)}", " fits") as bar:
-            profile = Profile(fit.maximum, index, bar.update)
-            ends = [profile.confidence_limit(side, cutoff) for side in (-1, 1)]
-        _check_highest(fit, profile, name)
-        return [(end.value, end.kind) for end in ends]
-
-    interval = fit.remember(("limits", index, float(alpha)), search)
-    if any(kind == FAILED for _, kind in interval):
+    key: tuple[Any, ...] = "limits", index, float(alpha)
+    if method == CALIBRATED:
+        how = how or Simulation()
+        key = CALIBRATED, index, float(alpha), how.nrep, how.seed, how.alpha
+    key += ("robust",) * (fit.cov_type != "nonrobust")
+    if key not in fit.memo and not fit.can_refit:
+        raise UnavailableError(
+            f"These limits of {fit.info.names[index]!r} were not found before remove_data() removed "
+            "the deaths. Use the full result; or pass method='wald', whose limits can be far out "
+            "for a risk function."
+        )
+    if key not in fit.memo:
+        fit.memo[key] = _search(fit, index, critical_values(fit, index, alpha, method, how))
+    if any(kind == FAILED for _, kind in fit.memo[key]):
+        name = fit.info.names[index]
         warn(f"A profile limit of {name!r} was not found, and is NaN.", ConvergenceWarning)
-    return list(interval)
+    return list(fit.memo[key])
+
+
+def agreeing(limits: Sequence[float], z: float, alpha: float) -> list[float]:
+    """Make an interval exclude 0 just when the test of 0, whose deviate is `z`, rejects it.
+
+    That test can differ from those of nearby values: with no effect, a modifier has no meaning.
+    """
+    lower, upper = limits
+    if two_sided(z) >= alpha:
+        return [min(lower, 0.0), max(upper, 0.0)]
+    return [max(lower, ABOVE_ZERO) if z > 0 else lower, min(upper, -ABOVE_ZERO) if z < 0 else upper]
+
+
+def parameter_limits(
+    fit: Fit, index: int, alpha: float, method: str | None, how: Simulation | None = None
+) -> list[tuple[float, str]]:
+    """Give a parameter's two limits by any method, each with its kind."""
+    own = method or default_methods(fit)[index]
+    if own == WALD:
+        return [(end, WALD) for end in _wald_limits(fit, [index], alpha, method)[0]]
+    found = profile_interval(fit, index, alpha, own, how)
+    if method == PROFILE:
+        return found
+    ends = agreeing([value for value, _ in found], deviate(fit, index, method, how), alpha)
+    return [old if end == old[0] else (end, CROSSING) for end, old in zip(ends, found, strict=True)]
+
+
+def _wald_limits(fit: Fit, picked: list[int], alpha: float, method: str | None) -> Array:
+    widths = normal_cutoff(alpha) * fit.bse[picked]
+    if method is None and is_corrected(fit):
+        widths = wald_widths(fit, np.eye(len(fit.params))[picked], alpha)
+    return np.asarray(fit.params[picked, None] + np.outer(widths, [-1, 1]))
 
 
 def _check_highest(fit: Fit, profile: Profile, name: str) -> None:
@@ -59,51 +122,27 @@ def _check_highest(fit: Fit, profile: Profile, name: str) -> None:
         )
 
 
-def prefers_profile(fit: Fit) -> Array:
-    """Mark the parameters for which Wald limits are not to be trusted."""
-    risky = np.arange(len(fit.params)) >= fit.info.k_linear
-    chosen = (risky | fit.firth) & (fit.cov_type == "nonrobust") | fit.irregular
-    return np.asarray(chosen & fit.free & fit.stationary)
-
-
-def calibrated(
-    fit: Fit, indices: list[int], alpha: float, simulation: Simulation
-) -> dict[int, list[tuple[float, str, float]]]:
-    """Give some parameters' two calibrated limits, each with its kind and its cutoff."""
-    check_calibrable(fit)
-    profiles = {at: profile_interval(fit, at, alpha) for at in indices}
-    return calibrated_intervals(fit, profiles, normal_cutoff(alpha) ** 2, alpha, simulation)
-
-
 def conf_int(
-    fit: Fit, alpha: float, cols: Any, method: str | None, simulation: Simulation | None = None
+    fit: Fit, alpha: float, cols: Any, method: str | None, how: Simulation | None = None
 ) -> Any:
     """Give confidence limits for the parameters."""
-    if method is not None:
-        check_choice(method, "method", METHODS)
-    picked, cutoff = fit.positions(cols), normal_cutoff(alpha)
-    interval = fit.params[picked, None] + np.outer(fit.bse[picked], [-cutoff, cutoff])
-    risky = [fit.info.names[at] for at in picked if at >= fit.info.k_linear and fit.free[at]]
-    if method is None and risky:
-        warn(
-            f"These are Wald limits, which cover too seldom for {listing(risky)}. Pass "
-            "method='auto' for the summary's intervals, or method='wald' if you mean these.",
-            InvalidTestWarning,
-        )
-    if method == "profile":
-        warn_if_invalid(fit)
+    method, picked = read_method(fit, method), fit.positions(cols)
+    methods = {at: method or default_methods(fit)[at] for at in picked}
+    simulated = [at for at in methods if methods[at] == CALIBRATED and fit.free[at]]
+    if how is not None and fit.can_refit:  # All at once, so that they can share the cores.
+        inflations(fit, [(at, side) for at in simulated for side in (-1, 1)], how)
+    interval = _wald_limits(fit, picked, alpha, method)
     for row, at in enumerate(picked):
-        if method == "profile" or (method == "auto" and prefers_profile(fit)[at]):
-            interval[row] = [value for value, _ in profile_interval(fit, at, alpha)]
-    found = {} if simulation is None else calibrated(fit, picked, alpha, simulation)
-    for row, at in enumerate(picked if found else ()):
-        interval[row] = [value for value, *_ in found[at]]
+        if methods[at] != WALD:
+            interval[row] = [value for value, _ in parameter_limits(fit, at, alpha, method, how)]
     if not fit.info.labelled:
         return interval
     frame = pd.DataFrame(interval.reshape(-1, 2), [fit.info.names[at] for at in picked])
-    if found:
-        cutoffs = {fit.info.names[at]: tuple(end[2] for end in found[at]) for at in found}
-        frame.attrs["cutoffs"] = cutoffs
+    if simulated:
+        frame.attrs["cutoffs"] = {
+            fit.info.names[at]: tuple((critical_values(fit, at, alpha, method, how) ** 2).tolist())
+            for at in simulated
+        }
     return frame
 
 
@@ -115,7 +154,7 @@ def trace_profile(fit: Fit, param: Any, values: Any) -> pd.DataFrame:
     name = fit.info.names[index]
     if not fit.free[index]:
         raise ValueError(f"{name!r} is fixed. Fit without fixing it to see its profile.")
-    warn_if_invalid(fit)
+    warn_if_unfinished(fit)
     profile = Profile(fit.maximum, index)
     centre = profile.position(fit.maximum.params[index])
     if values is None:
@@ -132,16 +171,3 @@ def trace_profile(fit: Fit, param: Any, values: Any) -> pd.DataFrame:
     _check_highest(fit, profile, name)
     statistic = 2 * (fit.maximum.value - loglikes)
     return pd.DataFrame({"value": values, "loglike": loglikes, "statistic": statistic})
-
-
-def signed_root(fit: Fit, index: int) -> float:
-    """Give the likelihood-ratio z statistic for a parameter's being zero."""
-
-    def compute() -> float:
-        found = Profile(fit.maximum, index).fit(0.0, search=True)
-        if found is None or not found.ascent.stationary:
-            return np.nan
-        drop = max(fit.maximum.value - found.value, 0.0)
-        return float(np.copysign(np.sqrt(2 * drop), fit.params[index]))
-
-    return float(fit.remember(("root", index), compute))

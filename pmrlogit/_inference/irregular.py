@@ -33,24 +33,22 @@ def irregular_warnings(best: Maximum, states: list[str], names: list[str], maxit
     if (infinite or lost) and not best.flat_params()[k_linear:].any():
         text = (
             f"Separation: {infinite or lost} has no finite estimate, because some rows are "
-            "predicted perfectly; the value in params is only the last iterate. Use "
-            "conf_int(method='profile') for the limit that exists, merge sparse categories, or "
-            "(in an unmatched log-linear logit) fit(firth=True)."
+            "predicted perfectly. conf_int() has the limit that exists. For a finite estimate, merge "
+            "sparse categories or, in an unmatched log-linear logit, use fit(firth=True)."
         )
         notes.append((text, PerfectSeparationWarning))
         lost = ""
     elif infinite:
         text = (
-            f"The estimate of {infinite} runs to infinity: the likelihood has no maximum, and "
-            "the value in params is only the last iterate. Use conf_int(method='profile') for "
-            "the limit that exists, or simplify the risk function."
+            f"The estimate of {infinite} runs to infinity: the likelihood has no maximum. "
+            "conf_int() has the limit that exists. For a finite estimate, simplify the risk function."
         )
         notes.append((text, ConvergenceWarning))
     if edge := named(diagnosis.BOUNDARY):
         text = (
             f"The estimate of {edge} is on the boundary, where a relative risk reaches 0 or a "
-            "stage its limit. It has no standard error, and the others' take it as known. Use "
-            "conf_int(method='profile')."
+            "stage its limit. It has no standard error, and the others' take it as known. "
+            "conf_int() has its limits."
         )
         notes.append((text, ConvergenceWarning))
     if lost:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._util.arrays import Array
-from .._util.messages import listing, show, suggest, warn
+from .._util.messages import listing, show, suggest
 
 
 def _places(labels: pd.Index, names: list[str], what: str) -> list[int]:
@@ -23,13 +23,10 @@ def _places(labels: pd.Index, names: list[str], what: str) -> list[int]:
         if len(set(given)) < len(given):
             raise ValueError(f"{what} names a parameter twice: {listing(given, 30)}. Keep one.")
         return [names.index(label) for label in given]
-    problem = f"{what} names {show(unknown[0])}, which is no parameter."
-    if len(given) != len(names) or any(
-        label != name and label in names for label, name in zip(given, names, strict=True)
-    ):
-        raise ValueError(f"{problem} {suggest(unknown[0], names)}")
-    warn(f"{problem} It is read in the order {listing(names, 30)}.")
-    return list(range(len(names)))
+    raise ValueError(
+        f"{what} names {show(unknown[0])}, which is no parameter. {suggest(unknown[0], names)} To "
+        "give weights in the parameters' order, use an array."
+    )
 
 
 def combinations_of(given: Any, names: list[str], what: str) -> Any:

@@ -22,16 +22,17 @@ from .._rates.birth_cohort import BirthCohort, competing_causes, middles, open_f
 from .._rates.table import RateTable
 from .._util.arrays import Array
 from .._util.columns import to_pandas
-from .._util.inputs import as_list, finite_column, numbers, real
-from .._util.messages import listing, show, warn
-from ..exceptions import InvalidTestWarning, SpecificationWarning
+from .._util.inputs import as_list, check_alpha, finite_column, numbers, real
+from .._util.messages import check_choice, listing, show, warn
+from ..exceptions import SpecificationWarning
 from .baseline import BIRTH_YEAR, baseline_of, indicators, read_baseline, with_floats
 from .fit import Fit
-from .intervals import normal_cutoff, prefers_profile
 from .irregular import warn_of_no_interval
 from .multipliers import LogRatio, Multipliers
-from .null_model import warn_if_invalid
-from .relative_risks import ONLY_WALD, confidence_region, no_effect_notes, take_rows
+from .regions import confidence_region, region_method
+from .relative_risks import take_rows
+from .robust import t_critical, wald_df, wald_spread
+from .significance import PROFILE, WALD, read_method
 
 _FAR = 25.0  # A limit may be infinite; e^25 times the estimate is as good.
 
@@ -117,38 +118,36 @@ def _along(estimate: Array, axes: Array, errors: Array) -> Array:
     return np.asarray(estimate + np.tensordot(errors, axes, 1))
 
 
-def _wald_region(axes: Array, second_best: bool, alpha: float) -> Region | None:
-    if second_best:
-        warn(ONLY_WALD, InvalidTestWarning)
+def _wald_region(axes: Array, df: float, alpha: float) -> Region | None:
+    check_alpha(alpha)
     if np.isnan(axes).any():
         warn_of_no_interval("The contrast")
         return None
-    return normal_region(len(axes), normal_cutoff(alpha))
+    return normal_region(len(axes), float(t_critical(alpha, df)))
 
 
-def _profile_region(fit: Fit, used: Array, alpha: float) -> Region | None:
-    warn_if_invalid(fit)
-    return confidence_region(fit, used, alpha)
-
-
-def _origin(fit: Fit, course: _LifeCourse, caption: str, notes: list[str]) -> Origin:
+def _origin(
+    fit: Fit, course: _LifeCourse, method: str | None, caption: str, notes: list[str]
+) -> Origin:
     """Choose the confidence region as `relative_risk` does."""
+    check_choice(method, "method", (None, WALD, PROFILE))
     estimate, gradient = course.logs(fit.params), course.gradient(fit.params) * fit.free
-    used = np.flatnonzero(gradient.any(axis=(0, 1)))
-    profile = bool(prefers_profile(fit)[used].any())
-    if profile and (len(used) == 1 or fit.design.data is not None):
+    used, effects = (np.flatnonzero(own.any(axis=0)) for own in (gradient.any(axis=0), gradient[0]))
+    own = read_method(fit, method) or region_method(fit, used)
+    if own != WALD and len(used):
         names = ", ".join(fit.info.names[at] for at in used)
-        how = "profile interval" if len(used) == 1 else "likelihood-ratio region"
-        region, logs = partial(_profile_region, fit, used), course.logs
-        how = f"the range over the {how} of {names}"
-        notes = [*notes, *no_effect_notes(fit)]
+        how = f"{own} interval" if len(used) == 1 else f"{own} likelihood-ratio region"
+        region: Any = partial(confidence_region, fit, used, method=method, effects=effects)
+        how, logs = f"the range over the {how} of {names}", course.logs
     else:
-        spread = fit.spread(gradient.reshape(-1, len(fit.params)))
+        rows = gradient.reshape(-1, len(fit.params))
+        spread = fit.spread(rows) if method else wald_spread(fit, rows)
+        df = np.inf if method else wald_df(fit, gradient[0]).min()
         axes = np.full((1, len(spread)), np.nan)
         if not np.isnan(spread).any():
             _, sizes, turn = np.linalg.svd(spread, full_matrices=False)
             axes = (turn @ spread.T)[: max(1, int((sizes > 1e-8 * sizes[0]).sum()))]
-        region = partial(_wald_region, axes, profile)
+        region = partial(_wald_region, axes, df)
         logs = partial(_along, estimate, axes.reshape(-1, *estimate.shape))
         how = "the range over the Wald " + ("interval" if len(axes) == 1 else "region")
         how += " of the log relative risk" + " and the person's other factors" * bool(
@@ -308,6 +307,7 @@ def person_contrast(
         baseline,
         f"Born in {cohort.born:g}, and alive at {cohort.start:g} whether exposed or not.",
     ]
-    contrast._origin = _origin(fit, course, setting.caption(bool(logs[1].any())), assumptions)
+    caption = setting.caption(bool(logs[1].any()))
+    contrast._origin = _origin(fit, course, options["method"], caption, assumptions)
     contrast._smrs = setting.smrs
     return contrast

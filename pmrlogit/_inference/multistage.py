@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from .._design.design import prefix
-from .._likelihood.diagnosis import ESTIMATED, FIXED, parameter_states
+from .._likelihood.diagnosis import ESTIMATED, FIXED, parameter_states, shown_estimates
 from .._likelihood.solver import maximise
 from .._risk.multistage import Multistage
 from .._risk.terms.multistage import NAMES
 from .._util.inputs import as_list, whole
 from ..exceptions import UnavailableError
 from .fit import Fit
+from .infinite import estimates
 
 
 def _of_cases(fit: Fit) -> tuple[Multistage, int]:
@@ -28,13 +29,13 @@ def _of_cases(fit: Fit) -> tuple[Multistage, int]:
 def alpha2(fit: Fit) -> float:
     """Give the case cause's coefficient of the dose integral."""
     risk, first = _of_cases(fit)
-    return risk._alpha2(fit.params[first : first + 3])
+    return risk._alpha2(estimates(fit)[first : first + 3])
 
 
 def alpha2_by_name(fit: Fit) -> dict[str, float]:
     """Give that of each cause that has one."""
     return {
-        prefix(sign) + "alpha2": risk._alpha2(fit.params[place])
+        prefix(sign) + "alpha2": risk._alpha2(estimates(fit)[place])
         for risk, sign, place in fit.design.spec.placed_risks()
         if isinstance(risk, Multistage)
     }
@@ -50,7 +51,8 @@ def stage_table(fit: Fit, stages: Any) -> pd.DataFrame:
         if best is None:
             rows.append([k, i, np.nan, np.nan, np.nan, -np.inf, "impossible"])
             continue
-        theta, state = best.params[first : first + 3], parameter_states(best)[first + 2]
+        states = parameter_states(best)
+        theta, state = shown_estimates(states, best.params)[first : first + 3], states[first + 2]
         se = np.linalg.norm(best.root()[first + 2]) if state in (ESTIMATED, FIXED) else np.nan
         rows.append([k, i, theta[2], se, risk._alpha2(theta), best.value, state])
     table = pd.DataFrame(rows, columns=[*NAMES, "se", "alpha2", "loglike", "status"])

@@ -15,8 +15,10 @@ from .._likelihood.solver import maximise
 from .._likelihood.vanishing import davies_pvalue, no_effect_pvalue, vanishing
 from .._util.arrays import Array
 from .._util.messages import listing, warn
-from ..exceptions import InvalidTestWarning, UnavailableError
+from ..exceptions import InvalidTestWarning
 from .fit import Fit, remembered
+from .robust import INDEPENDENT, DesignEffect, centred_contrasts, design_effect
+from .roles import having
 
 
 class ChiSquare(NamedTuple):
@@ -39,10 +41,11 @@ class ChiSquare(NamedTuple):
     df: int
 
 
-def chi_square(statistic: float, df: int) -> ChiSquare:
+def chi_square(statistic: float, df: int, effect: DesignEffect = INDEPENDENT) -> ChiSquare:
     """Attach a p-value; there is none without degrees of freedom."""
     statistic = float(np.maximum(statistic, 0.0))
-    return ChiSquare(statistic, float(stats.chi2.sf(statistic, df)) if df > 0 else np.nan, df)
+    pvalue = stats.chi2.sf(effect.statistic(statistic, df), df) if df > 0 else np.nan
+    return ChiSquare(statistic, float(pvalue), df)
 
 
 def max_loglike(problem: Problem) -> float:
@@ -54,7 +57,9 @@ def max_loglike(problem: Problem) -> float:
     return best.value
 
 
-def pvalue_with_vanishing(full: Fit, statistic: float, df: int, which: list[int]) -> float:
+def pvalue_with_vanishing(
+    full: Fit, statistic: float, df: int, which: list[int], effect: DesignEffect
+) -> float:
     """Give the P value of a likelihood ratio whose null lacks the effects of the terms `which`.
 
     `df` counts the parameters that vanish with them too. It is NaN where there are several.
@@ -65,56 +70,47 @@ def pvalue_with_vanishing(full: Fit, statistic: float, df: int, which: list[int]
         return np.nan  # No effect is only a limit of the function, where every parameter vanishes.
     terms = [term for term in terms if term.effects.any()]
     if not terms:
-        return chi_square(statistic, df).pvalue
+        return chi_square(statistic, df, effect).pvalue
     if len(terms) > 1 or terms[0].shapes.sum() > 1:
         return np.nan
-    null = maximise(terms[0].without_effect(full.problem))
+    null, statistic = (
+        maximise(terms[0].without_effect(full.problem)),
+        effect.statistic(statistic, df),
+    )
     return np.nan if null is None else davies_pvalue(full.problem, null, terms[0], statistic, df)
 
 
-def warn_if_invalid(fit: Fit) -> None:
-    """Warn if tests and intervals from the likelihood do not hold for this fit."""
-    if fit.cov_type != "nonrobust":
-        warn(
-            "Likelihood-based tests and intervals assume independent deaths and ignore "
-            f"cov_type={fit.cov_type!r}. Wald tests use it.",
-            InvalidTestWarning,
-        )
+def warn_if_unfinished(fit: Fit) -> None:
+    """Warn that tests and intervals need the likelihood's maximum."""
     if not fit.stationary:
         warn("The fit did not converge, so this test is not valid.", InvalidTestWarning)
 
 
-@remembered("roles")
-def _roles(fit: Fit) -> list[str]:
-    try:
-        found = [role for term in fit.problem.predictor.terms for role in term.roles()]
-    except UnavailableError:  # Saved in format 1, without the deaths or the function.
-        found = [role for risk in fit.design.spec.risks for role in risk._roles()]
-    return [""] * fit.info.k_linear + [role.name for role in found]
+def _key(fit: Fit, name: str) -> str:
+    return name if fit.cov_type == "nonrobust" else f"robust {name}"
 
 
-def having(fit: Fit, *roles: Role) -> Array:
-    """Mark the parameters with any of these roles."""
-    return np.isin(_roles(fit), [role.name for role in roles])
-
-
-@remembered("no effect")
 def no_effect_tests(fit: Fit) -> list[tuple[list[int], list[int], bool, float]]:
     """List the terms with free parameters that vanish when there is no effect.
 
     Each has its effects, those parameters, whether no effect means that one effect is 0, and
     the P value of no effect.
     """
+    return fit.remember(_key(fit, "no effect"), lambda: _no_effect_tests(fit))
+
+
+def _no_effect_tests(fit: Fit) -> list[tuple[list[int], list[int], bool, float]]:
     if not (shapes := having(fit, *SHAPES) & fit.free).any():
         return []
-    try:
-        found = [(v, no_effect_pvalue(fit.maximum, v)) for v in vanishing(fit.problem)]
-    except UnavailableError:  # As above.
+    if not fit.can_refit:
         return [(_places(having(fit, Role.EFFECT) & fit.free), _places(shapes), False, np.nan)]
-    return [
-        (_places(v.effects), _places(v.shapes), v.null[v.effects].tolist() == [0], pvalue)
-        for v, pvalue in found
-    ]
+    found = []
+    for term in vanishing(fit.problem):
+        effect = design_effect(fit, centred_contrasts(fit)[term.effects])
+        pvalue = no_effect_pvalue(fit.maximum, term, effect.statistic)
+        direct = term.null[term.effects].tolist() == [0]
+        found.append((_places(term.effects), _places(term.shapes), direct, pvalue))
+    return found
 
 
 def _null_problem(fit: Fit) -> Problem | None:
@@ -150,29 +146,29 @@ def null_fit(fit: Fit) -> tuple[float, float]:
     return float(llnull), float(np.maximum(llr, 0.0))
 
 
-@remembered("null test")
 def null_test(fit: Fit) -> tuple[int, float, list[str]]:
     """Give the df and P value of `llr`, and the risk parameters that the null fits."""
-    llr, df, names = null_fit(fit)[1], fit.df_model, fit.info.names
-    if fit.info.k_linear == len(names) or np.isnan(llr):
-        return df, chi_square(llr, df).pvalue, []
-    try:
+    return fit.remember(_key(fit, "null test"), lambda: _null_test(fit))
+
+
+def _null_test(fit: Fit) -> tuple[int, float, list[str]]:
+    llr, names, k = null_fit(fit)[1], fit.info.names, fit.info.k_linear
+    kept, risky = np.zeros(len(names), dtype=bool), k < len(names) and np.isfinite(llr)
+    if risky and fit.can_refit:  # Without the deaths it is of format 1, whose null kept none.
         null = _null_problem(fit)
-    except UnavailableError:  # As above; its null had no free risk parameters.
-        return df, np.nan if no_effect_tests(fit) else chi_square(llr, df).pvalue, []
-    assert null is not None
-    kept = list(compress(names[fit.info.k_linear :], null.free[null.predictor.k_linear :]))
-    df, every = df - len(kept), list(range(len(null.predictor.terms)))
-    return df, pvalue_with_vanishing(fit, llr, df, every), kept
-
-
-def llr_pvalue(fit: Fit) -> float:
-    """Give the P value against the null model, or say why there is none."""
-    warn_if_invalid(fit)
-    pvalue = null_test(fit)[1]
-    if np.isnan(pvalue) and (terms := no_effect_tests(fit)):
-        warn(why_no_pvalue(fit, [at for term in terms for at in term[1]]), InvalidTestWarning)
-    return pvalue
+        assert null is not None
+        kept[k:] = null.free[null.predictor.k_linear :]
+    contrasts, df = centred_contrasts(fit), fit.df_model - int(kept.sum())
+    if fit.k_constant:  # Of the columns that make up the intercept, only differences are tested.
+        contrasts[fit.info.constant] -= np.eye(len(names))[fit.info.constant[0]]
+    effect = design_effect(fit, contrasts[fit.free & ~kept & ~having(fit, *SHAPES)])
+    if risky and fit.can_refit:
+        pvalue = pvalue_with_vanishing(
+            fit, llr, df, list(range(len(fit.design.spec.risks))), effect
+        )
+    else:
+        pvalue = np.nan if no_effect_tests(fit) else chi_square(llr, df, effect).pvalue
+    return df, pvalue, list(compress(names, kept))
 
 
 def why_no_pvalue(fit: Fit, shapes: list[int]) -> str:

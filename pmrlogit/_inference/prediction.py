@@ -12,7 +12,7 @@ from scipy import special
 from .._design import matching
 from .._design.design import Design, expand
 from .._design.from_formula import count_deaths
-from .._design.new_rows import NewRows, against_zero, new_predictor
+from .._design.new_rows import Comparison, NewRows, against_zero, new_predictor
 from .._design.person_time import PoissonInfo
 from .._design.risk_sets import CoxDesign, CoxInfo
 from .._design.sample import CohortInfo, ModelInfo
@@ -21,12 +21,14 @@ from .._likelihood.conditional import Conditional
 from .._likelihood.poisson import Poisson
 from .._likelihood.predictor import Expansion
 from .._util.arrays import Array
-from .._util.inputs import check_not_negative, number_column
+from .._util.inputs import check_alpha, check_not_negative, number_column
 from .._util.messages import caller_variables, check_choice, show
 from ..exceptions import UnavailableError
 from .cohort_rows import expected_cases
 from .fit import Fit
-from .intervals import normal_cutoff
+from .infinite import in_the_limit
+from .relative_risks import log_risk_interval
+from .robust import wald_widths
 
 _LINKS = {"mean": special.expit, "linear": np.positive, "relative_risk": np.exp, "rate": np.exp}
 
@@ -38,6 +40,7 @@ class Predicted(NamedTuple):
     which: str
     linear: Array
     gradient: Array | None
+    comparison: Comparison | None = None
 
     def label(self, values: Array) -> Any:
         values = self.new.spread(values)
@@ -61,7 +64,7 @@ def predict(
             raise UnavailableError("The intercept is hidden in the terms. Use relative_risk().")
         comparison = against_zero(design, exog)
         gradient = comparison.gradient(params)
-        return Predicted(comparison.new, which, comparison.log_risk(params), gradient)
+        return Predicted(comparison.new, which, comparison.log_risk(params), gradient, comparison)
 
     if exog is None:
         index, predictor = design.sample.index, design.row_predictor
@@ -147,17 +150,25 @@ def _new_strata(design: Design, new: NewRows) -> Conditional:
     return Conditional(counts[0], counts[1], matching.number_strata(keys)[0])
 
 
+def estimated(fit: Fit, exog: Any, transform: bool, which: str | None, offset: Any) -> Predicted:
+    """Predict at the estimates or, where some do not exist, in the limit."""
+    found = predict(fit.design, fit.params, exog, transform, which, offset)
+    if found.gradient is None:
+        return found
+    return found._replace(linear=in_the_limit(fit, found.linear, found.gradient))
+
+
 def get_prediction(
     fit: Fit, exog: Any, transform: bool, which: str | None, offset: Any
 ) -> Prediction:
     """Predict, with standard errors."""
-    found = predict(fit.design, fit.params, exog, transform, which, offset)
+    found = estimated(fit, exog, transform, which, offset)
     if found.gradient is None:
         raise UnavailableError(
             "A prediction that rests on a stratum's own total has no standard errors. Use "
             "predict(), or which='relative_risk'."
         )
-    return Prediction(found, fit.errors(found.gradient))
+    return Prediction(found, fit)
 
 
 class Prediction:
@@ -181,8 +192,9 @@ class Prediction:
     ([1.15, 4.16], [0.03, 1.11])
     """
 
-    def __init__(self, predicted: Predicted, errors: Array) -> None:
-        self._predicted, self._errors = predicted, errors
+    def __init__(self, predicted: Predicted, fit: Fit) -> None:
+        assert predicted.gradient is not None
+        self._predicted, self._fit, errors = predicted, fit, fit.errors(predicted.gradient)
         self._link = _LINKS[predicted.which]
         value = self._link(predicted.linear)
         slope = {"mean": value * special.expit(-predicted.linear), "linear": 1.0}.get(
@@ -194,7 +206,7 @@ class Prediction:
     se_mean = property(attrgetter("se"), doc="As statsmodels' GLM names `se`.")
 
     def conf_int(self, alpha: float = 0.05) -> Array:
-        """Give Wald limits.
+        """Give the limits that ``relative_risk`` would or, for any other prediction, Wald's.
 
         Parameters
         ----------
@@ -216,9 +228,15 @@ class Prediction:
         >>> found.conf_int().round(2).tolist()
         [[1.09, 1.22], [2.47, 7.02]]
         """
-        widths = np.outer(self._errors, [-1, 1]) * normal_cutoff(alpha)
+        new, _, linear, gradient, comparison = self._predicted
+        assert gradient is not None
+        check_alpha(alpha)
+        if comparison is None:
+            ends = linear[:, None] + np.outer(wald_widths(self._fit, gradient, alpha), [-1, 1])
+        else:
+            ends = log_risk_interval(self._fit, comparison, alpha, None)[0][:, 1:]
         with np.errstate(over="ignore"):
-            return self._predicted.new.spread(self._link(self._predicted.linear[:, None] + widths))
+            return new.spread(self._link(ends))
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give a table of the predictions.

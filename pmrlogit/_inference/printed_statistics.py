@@ -17,7 +17,8 @@ from .fit import Fit, remembered
 from .fitting import estimate
 from .hypotheses import score_test
 from .intervals import normal_cutoff, profile_interval
-from .null_model import having, null_fit
+from .null_model import null_fit
+from .roles import having
 
 OF_TERMS = (
     "estimate", "se", "z", "wald_chisq", "p", "wald_lower", "wald_upper", "pl_lower", "pl_upper",

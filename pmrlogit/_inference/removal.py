@@ -9,8 +9,10 @@ from .._design.risk_sets import CoxInfo
 from .baseline import default_baseline, indicators
 from .diagnostics import pearson_chi2
 from .fit import Fit
+from .infinite import flat_directions
 from .null_model import null_fit
 from .summary import summarise
+from .wald import wald_test_terms
 
 
 def settle(fit: Fit) -> None:
@@ -21,6 +23,8 @@ def settle(fit: Fit) -> None:
         if not isinstance(fit.info, CoxInfo):
             pearson_chi2(fit)
         null_fit(fit)
+        flat_directions(fit)
+        wald_test_terms(fit, False, None, None)
         indicators(fit)
         if fit.design.data is not None:
             default_baseline(fit)

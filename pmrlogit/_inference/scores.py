@@ -6,19 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from .._design.design import Design
+from .._design.design import Design, expand
 from .._design.matching import varies
 from .._design.risk_sets import CoxDesign
-from .._likelihood.groups import sum_by
+from .._likelihood.objective import Problem
 from .._util.arrays import Array
-from .._util.messages import count, warn
-from ..exceptions import InvalidTestWarning
+from .._util.messages import count
 from .cohort_rows import score_residuals
-from .fit import row_norms
-
-FEW_GROUPS = 20  # With this many equal clusters a 95% Wald interval covers 93.5%; with half, 92%.
 
 
 def splits_strata(design: Design, clusters: Array | None) -> bool:
@@ -32,33 +27,38 @@ class Scores(NamedTuple):
     """Each row's score is ``residual * whitened``, and moves the estimates by `root` times that.
 
     `variance` is the residual's under the model. `squares` sums the squared residuals of a row's
-    deaths, and is None in a matched or a Cox fit. The last has its `shares` of each estimate's
-    variance worked out already.
+    deaths, and is None in a matched or a Cox fit. The last has its `loadings` worked out already.
     """
 
     whitened: Array
     residual: Array
     variance: Array
     squares: Array | None
-    shares: Array | None = None
+    loadings: Array | None = None
+
+    @classmethod
+    def of(cls, problem: Problem, params: Array, root: Array) -> Scores:
+        """Give those of any problem but Cox's."""
+        likelihood, rows = problem.likelihood, pd.RangeIndex(len(problem.predictor.offset))
+        expansion = expand(problem.predictor, params, rows)
+        residual = likelihood.evaluate(expansion.eta, [np.empty((len(rows), 0))]).residual
+        whitened = likelihood.contrasts(expansion.jacobian()) @ root
+        whitened, variance, squares = likelihood.row_moments(expansion.eta, whitened)
+        return cls(whitened, residual, variance, squares)
+
+    def information_rows(self) -> Array:
+        """Give rows whose cross-product is the information."""
+        if self.loadings is not None:
+            return self.loadings
+        return self.whitened * np.sqrt(self.variance)[:, None]
 
 
-def _axes(root: Array) -> Array:
-    """Give, in columns, the directions in which the free parameters move."""
-    sizes = row_norms(root)
-    return np.asarray(root[sizes > 0] / sizes[sizes > 0, None]).T
-
-
-def row_scores(design: Design, params: Array, root: Array) -> Scores:
+def row_scores(design: Design, params: Array, root: Array, wider: Problem | None = None) -> Scores:
     """Share the score among the rows, in the coordinates of the covariance's root."""
     if isinstance(design, CoxDesign):
-        size, ones = root.shape[1], np.ones(len(design.sample.cases))
-        scores, shares = score_residuals(design, params, np.hstack([root, root @ _axes(root)]))
-        return Scores(scores[:, :size], ones, ones, None, shares[:, size:])
-    expansion, evaluation = design.evaluate(params)
-    whitened = design.likelihood.contrasts(expansion.jacobian()) @ root
-    whitened, variance, squares = design.likelihood.row_moments(expansion.eta, whitened)
-    return Scores(whitened, evaluation.residual, variance, squares)
+        scores, loadings = score_residuals(design, params, root, wider)
+        return Scores(scores, np.ones(len(scores)), np.ones(len(scores)), None, loadings)
+    return Scores.of(wider or design.whole_problem(params), params, root)
 
 
 class Groups(NamedTuple):
@@ -82,52 +82,27 @@ class Groups(NamedTuple):
         sets = np.ones(len(informing)) if sets is None else sets
         return cls(codes, sets, int(sets @ informing), noun)
 
-    def warn_if_unreliable(self, design: Design, scores: Scores, root: Array) -> None:
-        """Warn if a variance taken from the spread among these groups is not to be trusted."""
-        if self.number <= root.shape[1]:
-            warn(
-                f"{self.number} clusters or strata cannot give a robust covariance of "
-                f"{root.shape[1]} parameters: it is singular, and the standard errors are too "
-                "small. Use cov_type='nonrobust'."
-            )
-            return
-        # Each group's share of each variance; Satterthwaite's count of equal shares like them.
-        free, shares = np.flatnonzero(row_norms(root) > 0), scores.shares
-        shares = (scores.whitened @ _axes(root)) ** 2 if shares is None else shares
-        shares = sum_by(self.codes, shares, scores.variance)
-        shares /= np.maximum(shares.sum(axis=0), 1e-300)
-        effective = 1 / np.maximum((1 / self.sets) @ shares**2, 1e-300)
-        if self.number < FEW_GROUPS or effective.min() < FEW_GROUPS / 2:
-            least, name = effective.min(), design.info.names[free[effective.argmin()]]
-            wider = special.stdtrit(max(least - 1, 1), 0.975) / special.ndtri(0.975)
-            warn(
-                f"The standard errors rest on {self.number:,} {self.noun}, which for {name!r} are "
-                f"worth {least:.1f} of equal weight. With so few, robust and bootstrap limits are "
-                f"too narrow and P values too small: its 95% interval should be about {wider:.2f} "
-                f"times as wide. Use more {self.noun} or, if the deaths are independent, the "
-                "intervals of a fit with cov_type='nonrobust'.",
-                InvalidTestWarning,
-            )
-        if workers := _shared_workers(design, self.codes):
-            warn(
-                f"Column 'id' puts {count(workers, 'worker')} in several of the {self.noun}, as "
-                "when risk sets use a control again. Errors that take these to be independent "
-                "hold if the model is right, but are not robust. For robust ones fit with "
-                "cov_type='cluster', cov_kwds={'groups': 'id'}.",
-                InvalidTestWarning,
+    def check_enough(self, size: int) -> None:
+        """Refuse to take the covariance of so many parameters from too few groups."""
+        if self.number <= max(size, 1):
+            raise ValueError(
+                f"The spread among {self.number} {self.noun} cannot give the covariance of "
+                f"{count(size, 'parameter')}: it needs more {self.noun} than parameters. Fit fewer "
+                "terms, or use the intervals of a fit with cov_type='nonrobust'."
             )
 
 
-def _shared_workers(design: Design, groups: Array) -> int:
-    """Count the workers of a matched study who are in more than one group."""
+def shared_workers(design: Design) -> Array | None:
+    """Number the workers of a matched study, if any is in more than one of its sets."""
     sample = design.sample
     ids = None if not design.info.matching or sample.frame is None else sample.frame.get("id")
     if not isinstance(ids, pd.Series):
-        return 0
+        return None
     used = (design.likelihood.weights > 0) & ids.notna().to_numpy()
-    seen = pd.DataFrame({"id": ids.array, "stratum": sample.strata, "group": groups})[used]
+    seen = pd.DataFrame({"id": ids.array, "stratum": sample.strata})[used]
     # A worker dies once and is in a set once. Otherwise the column numbers something else.
     dead = seen["id"][sample.cases[used] > 0]
-    if dead.duplicated().any() or seen.duplicated(["id", "stratum"]).any():
-        return 0
-    return int((seen.groupby("id", sort=False, observed=True)["group"].nunique() > 1).sum())
+    if dead.duplicated().any() or seen.duplicated().any() or seen["id"].is_unique:
+        return None
+    codes = pd.factorize(ids)[0]
+    return np.where(codes < 0, codes.max() + np.cumsum(codes < 0), codes)

@@ -6,127 +6,104 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from .._design.design import LN_RR
 from .._design.risk_sets import CoxInfo
 from .._design.sample import CohortInfo
 from .._likelihood import diagnosis
-from .._likelihood.diagnosis import shown_estimates
-from .._likelihood.predictor import Role
 from .._likelihood.profile import EDGE
 from .._rates.labels import in_full
-from .._util.arrays import Array
-from .._util.messages import check_choice, count, listing
+from .._util.messages import count, listing
 from .._util.report import Report, Table, number, p_value, percent
-from .calibration import Simulation, advice
+from .calibration import Simulation
 from .cohort_summary import cohort_facts, cohort_method, cohort_notes
 from .diagnostics import deviance
 from .fit import Fit, two_sided
-from .intervals import (
-    METHODS,
-    calibrated,
-    conf_int,
-    normal_cutoff,
-    prefers_profile,
-    profile_interval,
-    signed_root,
-)
+from .hypotheses import model_test
+from .infinite import estimates as shown
+from .intervals import conf_int, critical_values, normal_cutoff, parameter_limits
 from .multistage import alpha2_by_name
-from .null_model import having, no_effect_tests, null_fit, null_test, warn_if_invalid
+from .null_model import no_effect_tests, null_fit, null_test
+from .robust import is_corrected, parameter_effect
+from .significance import CALIBRATED, PROFILE, WALD, default_methods, deviate, read_method
 
 
-def _calibrated(fit: Fit, alpha: float, simulation: Simulation | None) -> dict[int, list[Any]]:
-    """Give the calibrated limits of the free parameters but an intercept, if they are wanted."""
-    intercept = fit.info.constant if len(fit.info.constant) == 1 else []
-    wanted = [at for at in map(int, np.flatnonzero(fit.free)) if at not in intercept]
-    return {} if simulation is None else calibrated(fit, wanted, alpha, simulation)
+def _asked(fit: Fit, method: str | None) -> list[str | None]:
+    """Give each parameter's method, or None for its default. No intercept is calibrated."""
+    intercept = fit.info.constant if len(fit.info.constant) == 1 and method == CALIBRATED else []
+    return [None if at in intercept else method for at in range(len(fit.params))]
 
 
 def estimates_table(
-    fit: Fit,
-    alpha: float,
-    method: str | None = None,
-    limits: dict[int, list[Any]] | None = None,
+    fit: Fit, alpha: float, method: str | None = None, how: Simulation | None = None
 ) -> pd.DataFrame:
     """Give what the summary shows of each parameter, with NaN for a blank."""
-    profiled = prefers_profile(fit) if method is None else fit.free & (method == "profile")
-    profiled[list(limits := limits or {})] = True
-    ends, z = np.array(conf_int(fit, alpha, None, "wald")), z_statistics(fit, profiled, method)
-    methods = ["Wald" if free else diagnosis.FIXED for free in fit.free]
-    for at in map(int, np.flatnonzero(profiled)):
-        lower, upper = limits.get(at) or profile_interval(fit, at, alpha)
-        ends[at], methods[at] = (lower[0], upper[0]), "calibrated" if at in limits else "profile"
-        methods[at] += ", from boundary" * (lower[1] == EDGE) + ", to boundary" * (upper[1] == EDGE)
+    asked = _asked(fit, method)
+    ends = np.array(conf_int(fit, alpha, None, None if method is None else WALD))
+    if method == CALIBRATED:
+        conf_int(fit, alpha, [at for at, own in enumerate(asked) if own], method, how)
+    z, methods = np.full(len(asked), np.nan), [diagnosis.FIXED] * len(asked)
+    for at in map(int, np.flatnonzero(fit.free)):
+        own, z[at] = asked[at] or default_methods(fit)[at], deviate(fit, at, asked[at], how)
+        methods[at] = "Wald" if own == WALD else own
+        if own != WALD or asked[at] != method:
+            lower, upper = parameter_limits(fit, at, alpha, asked[at], how)
+            ends[at] = lower[0], upper[0]
+            methods[at] += ", from boundary" if lower[1] == EDGE else ""
+            methods[at] += ", to boundary" if upper[1] == EDGE else ""
     columns = {"se": fit.bse, "z": z, "p": two_sided(z), "lower": ends[:, 0], "upper": ends[:, 1]}
     columns = {name: np.where(fit.free, values, np.nan) for name, values in columns.items()}
-    estimates = shown_estimates(fit.states, fit.params)
-    return pd.DataFrame({"estimate": estimates, **columns, "method": methods}, fit.info.names)
+    return pd.DataFrame({"estimate": shown(fit), **columns, "method": methods}, fit.info.names)
 
 
 def estimates_frame(
-    fit: Fit, alpha: float, method: str | None, simulation: Simulation | None
+    fit: Fit, alpha: float, method: str | None, how: Simulation | None
 ) -> pd.DataFrame:
     """Give the summary's figures under their public names."""
-    table = estimates_table(
-        fit, alpha, _read_method(fit, method), _calibrated(fit, alpha, simulation)
-    )
+    table = estimates_table(fit, alpha, read_method(fit, method), how)
     columns = ["estimate", "se", "lower", "upper", "pvalue", "method"]
     return table.rename(columns={"p": "pvalue"})[columns].assign(status=fit.states)
 
 
-def _read_method(fit: Fit, method: str | None) -> str | None:
-    """Check a method, and give None for those whose tests are the default ones."""
-    check_choice(method, "method", (None, *METHODS))
-    if method == "profile":
-        warn_if_invalid(fit)
-    return None if method in ("auto", "calibrated") else method
-
-
 def parameter_row(fit: Fit, at: int, alpha: float) -> dict[str, Any]:
     """Give the summary's figures for one parameter, without profiling the others."""
-    lower, upper = np.asarray(conf_int(fit, alpha, at, "auto"))[0]
-    estimate, se = shown_estimates(fit.states, fit.params)[at], fit.bse[at]
-    return {
-        "estimate": estimate,
-        "se": se,
-        "lower": lower,
-        "upper": upper,
-        "status": fit.states[at],
-    }
+    lower, upper = np.asarray(conf_int(fit, alpha, at, None))[0]
+    figures = {"estimate": shown(fit)[at], "se": fit.bse[at], "lower": lower, "upper": upper}
+    return figures | {"status": fit.states[at]}
 
 
-def z_statistics(fit: Fit, profiled: Array, method: str | None) -> Array:
-    """Give the normal deviate of each parameter's P value, or NaN if it has none."""
-    # Nobody asks whether a cancer has no stages.
-    tested = ~having(fit, Role.STAGE, Role.BACKGROUND)
-    z = np.where(tested, fit.z, np.nan)
-    for at in map(int, np.flatnonzero(profiled & tested)):
-        z[at] = signed_root(fit, at)
-    for effects, shapes, direct, pvalue in no_effect_tests(fit) if method != "wald" else ():
-        for at in effects + shapes:
-            size = -special.ndtri(pvalue / 2) if profiled[at] else np.nan
-            # What is true of any shape cannot be surer than that there is an effect at all.
-            if not (direct and at in effects and np.isfinite(size)):
-                size = np.minimum(size, abs(z[at]))
-            z[at] = np.copysign(size, fit.params[at])
-    return z
+def _method_notes(fit: Fit, alpha: float, method: str | None, how: Simulation | None) -> list[str]:
+    """Say how the limits and the P values were found, if not from the standard errors alone."""
+    names, notes, free = fit.info.names, [], list(map(int, np.flatnonzero(fit.free)))
+    used = {at: _asked(fit, method)[at] or default_methods(fit)[at] for at in free}
+    if PROFILE in used.values():
+        kind = "penalised likelihood" if fit.firth else "likelihood"
+        notes.append(f"Where the interval is a profile one, z and P are from the {kind} ratio.")
+    if simulated := [at for at in free if used[at] == CALIBRATED]:
+        cutoffs = (
+            "{} {:.2f} and {:.2f}".format(
+                names[at], *critical_values(fit, at, alpha, CALIBRATED, how) ** 2
+            )
+            for at in simulated
+        )
+        notes.append(
+            "Calibrated limits are where the likelihood ratio reaches critical values found from "
+            f"{(how or Simulation()).nrep:,} simulated studies, in place of chi-square's "
+            f"{normal_cutoff(alpha) ** 2:.2f}: {'; '.join(cutoffs)}. z and P agree with them."
+        )
+    if fit.cov_type != "nonrobust" and set(used.values()) - {WALD}:
+        notes.append("Likelihood ratios are divided by the robust variance over the model's.")
+    if is_corrected(fit) and method != WALD and free:
+        df = [parameter_effect(fit, at).df for at in free]
+        span = " to ".join(dict.fromkeys(f"{value:.1f}" for value in (min(df), max(df))))
+        notes.append(
+            "Limits and P values correct the standard errors for the leverage of each cluster or "
+            f"stratum, and use t with {span} degrees of freedom. z is that of the P value."
+        )
+    return notes
 
 
-def _calibration_note(fit: Fit, limits: dict[int, list[Any]], alpha: float, nrep: int) -> str:
-    cutoffs = (
-        f"{fit.info.names[at]} {lower[2]:.2f} and {upper[2]:.2f}"
-        for at, (lower, upper) in limits.items()
-    )
-    return (
-        f"Calibrated limits are where the likelihood ratio reaches a cutoff found from {nrep:,} "
-        f"studies simulated at that limit, or chi-square's {normal_cutoff(alpha) ** 2:.2f} if that "
-        f"is more: {'; '.join(cutoffs)}. z and P are from the likelihood ratio, and are not "
-        "calibrated; nor are the limits of relative risks or contrasts from other methods."
-    )
-
-
-def _test_notes(fit: Fit, method: str | None, simulated: bool = False) -> list[str]:
+def _test_notes(fit: Fit, method: str | None) -> list[str]:
     """Say where the P values are not what the usual rules would give."""
     names, notes = np.array(fit.info.names), []
     if kept := null_test(fit)[2]:
@@ -134,9 +111,9 @@ def _test_notes(fit: Fit, method: str | None, simulated: bool = False) -> list[s
     for effects, shapes, _, pvalue in no_effect_tests(fit):
         lost, what = listing(names[shapes]), listing(names[effects + shapes])
         note = f"With no effect, {lost} would have no meaning, so "
-        if method == "wald":
+        if method == WALD:
             note += f"Wald tests of {what} are not valid."
-        elif np.isnan(pvalue) or (fit.cov_type != "nonrobust" and method is None):
+        elif np.isnan(pvalue):
             note += f"there is no P value for {what}. Fix {lost} with fixed= to get one."
         else:
             how = "Davies' bound" if len(shapes) == 1 else f"tested without {lost}"
@@ -144,10 +121,8 @@ def _test_notes(fit: Fit, method: str | None, simulated: bool = False) -> list[s
                 f"chi-square P values would be too small. The P value of no effect is "
                 f"{p_value(pvalue)} ({how}), and none shown for {what} is less."
             )
-            note += (
-                " Their intervals make no such allowance, and can exclude 0 by chance more often "
-                "than stated."
-            ) * (not simulated)
+            if method == PROFILE:
+                note += " Plain profile intervals make no such allowance; the default ones do."
         notes.append(note)
     return notes
 
@@ -201,8 +176,8 @@ def summarise(
     simulation: Simulation | None = None,
 ) -> Report:
     """Lay out the summary."""
-    method, limits = _read_method(fit, method), _calibrated(fit, alpha, simulation)
-    info, table, level = fit.info, estimates_table(fit, alpha, method, limits), percent(alpha)
+    method = read_method(fit, method)
+    info, table, level = fit.info, estimates_table(fit, alpha, method, simulation), percent(alpha)
     figures = [
         ("Log-likelihood", number(fit.llf)),
         ("Deviance", f"{number(deviance(fit))} on {fit.df_resid:,} df"),
@@ -211,12 +186,11 @@ def summarise(
     if isinstance(info, CoxInfo):
         del figures[1]  # It would only be -2 times the log-likelihood.
     if fit.df_model and np.isfinite(llr := null_fit(fit)[1]):
-        df, pvalue, _ = null_test(fit)
+        _, pvalue, df = model_test(fit)
         how = f"on {df} df, p {p_value(pvalue)}"
         if any(effects or np.isnan(pvalue) for effects, *_ in no_effect_tests(fit)):
             bound = f"p {p_value(pvalue)} (Davies' bound)"
             how = f"for {df} parameters, {'no p (see the notes)' if np.isnan(pvalue) else bound}"
-        how += "; it takes the deaths as independent" * (fit.cov_type != "nonrobust")
         figures += [("LR against null", f"{number(llr)} {how}")] * bool(df)
 
     estimates, risks = [], []
@@ -237,13 +211,7 @@ def summarise(
     notes += [
         f"{name} of Robins & Blevins: {value:.6g}" for name, value in alpha2_by_name(fit).items()
     ]
-    if any(how.startswith("profile") for how in table["method"]):
-        kind = "penalised likelihood" if fit.firth else "likelihood"
-        notes.append(f"Where the interval is a profile one, z and P are from the {kind} ratio.")
-    if simulation is not None and limits:
-        notes.append(_calibration_note(fit, limits, alpha, simulation.nrep))
-    notes += _test_notes(fit, method, bool(limits))
-    notes += [] if limits else advice(fit)
+    notes += _method_notes(fit, alpha, method, simulation) + _test_notes(fit, method)
     if LN_RR in info.names and fit.design.spec.free_ln_rr:
         notes.append("A constant healthy worker effect means ln_rr = 1; its z tests ln_rr = 0.")
     if isinstance(info, CohortInfo):

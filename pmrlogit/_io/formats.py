@@ -105,12 +105,12 @@ def read_binary(path: Path, kind: str, reading: Reading) -> pd.DataFrame:
     """Read a file whose cells have types."""
     package = _LIBRARIES.get(kind)
     library = package and optional(package, "io", f"Reading {path.name}")
-    own = tuple(getattr(library, name) for name in _ERRORS.get(package or "", ()))
+    damaged = FILE_ERRORS + tuple(getattr(library, n) for n in _ERRORS.get(package or "", ()))
     try:
         if kind in ("xlsx", "xls"):
             return read_xlsx(path, library, reading) if kind == "xlsx" else read_xls(path, reading)
         frame, labels = _typed(path, kind, library, reading)
-    except (*FILE_ERRORS, *own) as error:
+    except damaged as error:
         if isinstance(error, ValueError) and kind in ("xlsx", "xls"):
             raise
         raise ValueError(

@@ -148,12 +148,14 @@ class Cox(Likelihood):
         return jacobian - (np.reshape(met, jacobian.shape[::-1]) * share).T
 
     def score_residuals(self, eta: Array, jacobian: Array) -> tuple[Array, Array]:
-        """Share the score among the rows, and roughly its information's diagonal."""
+        """Share the score among the rows.
+
+        Also give the cases expected of each, in a first column, times its departure from its sets.
+        """
         sums, jacobian = self._sums(eta), jacobian - jacobian[self.rows].mean(axis=0)
         centres, number = self._centres(sums, jacobian), self.set_cases[self._at, None]
-        departures = self._departures(sums, jacobian, centres)
-        scores = -departures * sums.mean[:, None]
-        squares = -departures * scores
+        expected = self._departures(sums, jacobian, centres) * sums.mean[:, None]
+        scores, moments = -expected, np.column_stack([sums.mean, expected])
         np.add.at(of_sets := np.zeros((self.sets.size, centres.shape[1])), self._at, centres)
         np.add.at(scores, self._rows, jacobian[self._rows] - of_sets[self._at] / number)
         if len(self._matched):
@@ -161,8 +163,8 @@ class Cox(Likelihood):
             departures, variance, _ = matched.row_moments(eta[rows], jacobian[rows])
             residual = matched.evaluate(eta[rows], [np.empty((len(rows), 0))]).residual
             np.add.at(scores, rows, departures * residual[:, None])
-            np.add.at(squares, rows, departures**2 * variance[:, None])
-        return scores, squares
+            np.add.at(moments, rows, np.column_stack([variance, departures * variance[:, None]]))
+        return scores, moments
 
     def contrasts(self, exog: Array) -> Array:
         return contrasts_within(self.sets.chains, exog, self.weights)

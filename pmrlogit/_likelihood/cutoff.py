@@ -1,192 +1,101 @@
-"""The likelihood-ratio cutoff for one value of a parameter, from studies simulated at that value.
+"""The likelihood ratio's critical value at one value of a parameter, from studies simulated there.
 
-Searching each simulated study's likelihood would take minutes. But a study's log-likelihood differs
-from the real one's only by a term linear in eta, so one matrix product evaluates every study on a
-fine lattice. That ranks them, and only those near the cutoff are then fitted exactly.
+Searching each simulated study's likelihood would take minutes. So a lattice gives every study's
+statistic roughly, and those near the critical value are climbed from there, to correct it.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from .._util.arrays import Array
+from .base import Likelihood
 from .basis import CollinearError
-from .conditional import Conditional
+from .lattice import Lattice
+from .newton import newton
 from .objective import Objective, Problem
-from .predictor import Grid, Rays, Start, Term
+from .predictor import Start
+from .profile import Profile
 from .redrawn import Outcomes, redraw
-from .solver import maximise
-from .surface import Surface, ladders, term_grid, within_constraints
+from .solver import Maximum, maximise
 
-_FINER = 4  # Parts into which each of a scan's steps along a ray is cut.
-_CELLS = 2_000_000  # Studies times points at a time.
-_LEAST_FITS = 20
-
-
-class Cutoff(NamedTuple):
-    """A quantile of the statistic, and how many studies could not be fitted in finding it."""
-
-    value: float
-    failed: int
+_CLIMBED, _STEPS = 12, 6  # Studies, and Newton's steps in each.
+_OUTWARD = 1.15  # A calibrated limit lies about where the statistic is this times chi-square's.
+_VAST = 1e100
 
 
-class _Points(NamedTuple):
-    """Points of a lattice: their ln r, and the means to make a term's parameters from each."""
-
-    log_risks: Array
-    allowed: Array
-    locate: Callable[[int], tuple[Term, Array]]
-
-
-def _on_rays(term: Term, rays: Rays, directions: Array | None) -> Iterator[_Points]:
-    allowed = within_constraints(term, rays.points)
-    if directions is None:
-        yield _Points(rays.log_risk, allowed, lambda at: (term, rays.points[at]))
-        return
-
-    def locate(places: Array, steps: Array, at: int) -> tuple[Term, Array]:
-        return term.along(rays.points[places[at]], directions[places[at]], steps[at])
-
-    for places, ladder in ladders(rays):
-        levels, shares = ladder.levels, np.arange(_FINER) / _FINER
-        between = levels[:, :-1, None] + np.diff(levels)[:, :, None] * shares
-        levels = np.hstack([between.reshape(len(levels), -1), levels[:, -1:]])
-        places, logs = places.repeat(levels.shape[1]), ladder.log_risks(levels)
-        own = partial(locate, places, ladder.log_steps(levels).ravel())
-        yield _Points(logs.reshape(len(places), -1), allowed[places], own)
-
-
-class _Screen:
-    """Each simulated study's highest log-likelihood, roughly, and a start that leads to it.
-
-    The heights are measured from the real study's at the truth.
-    """
-
-    def __init__(self, problem: Problem, truth: Start, outcomes: Outcomes) -> None:
-        self._cases, self._truth = outcomes.cases, truth
-        self._objective, self._u = objective, u = Objective(problem).near(truth)
-        predictor, likelihood = objective.local_predictor, problem.likelihood
-        expansion = predictor.expand(objective.start(u).params)
-        assert expansion is not None
-        self._eta, self._size = expansion.eta, outcomes.cases.shape[0]
-        self._real = likelihood.evaluate(self._eta, [np.empty((len(self._eta), 0))])
-        self._makers: list[Callable[[int], Start]] = [lambda _: truth]
-        self._best = np.zeros((2, self._size), dtype=int)  # A maker, and its argument.
-
-        found = [term_grid(objective, which) for which in range(len(objective.terms))]
-        grids = [(at, term, grid) for at, (term, grid) in enumerate(found) if grid is not None]
-        columns, self.on_lattice = objective.basis(), bool(grids)
-        if not grids:  # There is one peak, and the score statistic gives its height.
-            risky = expansion.jacobian()[:, objective.risky]
-            columns = np.hstack([columns, risky / np.maximum(np.abs(risky).max(axis=0), 1e-300)])
-        information = likelihood.evaluate(self._eta, [columns]).information
-        inverse, scores = np.linalg.pinv(information, 1e-12, True), self._changes(columns.T)
-        self.heights = self._changes(self._eta[None])[:, 0]
-        at_truth = self._real.residual @ columns
-        self.heights += (scores + at_truth / 2) @ inverse @ at_truth
-        for which, term, grid in grids:
-            self._search(which, term, grid)
-        self.heights += ((scores @ inverse) * scores).sum(axis=1) / 2
-
-    def _changes(self, values: Array) -> Array:
-        """Give each study's sum of each row of values over its cases, less the real study's."""
-        return np.asarray(
-            self._cases @ values.T - values @ self._objective.problem.likelihood.cases
-        )
-
-    def _search(self, which: int, term: Term, grid: Grid) -> None:
-        surface, step = Surface(self._objective, self._u, which), max(1, _CELLS // self._size)
-        ceiling = self._objective.problem.likelihood.ceiling
-        for _, rays, directions in surface.parts(term, grid):
-            for logs, allowed, locate in _on_rays(term, rays, directions):
-                places = np.flatnonzero(allowed & np.isfinite(logs.sum(axis=1)))
-                self._makers.append(lambda at, locate=locate: surface.start(*locate(at)))  # type: ignore[misc]
-                for first in range(0, len(places), step):
-                    some = places[first : first + step]
-                    values, etas = surface.fitted(logs[some])
-                    etas = np.minimum(etas, ceiling)
-                    self._keep(self._changes(etas) + (values - self._real.value), some)
-
-    def _keep(self, heights: Array, places: Array) -> None:
-        best = heights.argmax(axis=1)
-        highest = heights[np.arange(self._size), best]
-        higher = highest > self.heights
-        self.heights[higher] = highest[higher]
-        self._best[0, higher], self._best[1, higher] = len(self._makers) - 1, places[best[higher]]
-
-    def start(self, study: int) -> Start:
-        maker, at = self._best[:, study]
-        return self._makers[maker](at)
+def near_limit(
+    best: Maximum, lattice: Lattice, index: int, side: int, critical: float
+) -> tuple[float, Start]:
+    """Give a parameter's value near one limit, or far out if there is none, and a start there."""
+    at = index - lattice.problem.predictor.k_linear
+    if at < 0:
+        value = Profile(best, index).confidence_limit(side, np.sqrt(critical)).value
+        return value if np.isfinite(value) else best.params[index], best.start
+    values = lattice.thetas[:, at]
+    inside = 2 * (lattice.values.max() - lattice.values) <= _OUTWARD * critical
+    inside &= (np.abs(lattice.thetas) < _VAST).all(axis=1)
+    point = int(np.lexsort((lattice.values, side * values, inside))[-1])
+    return float(values[point]), lattice.start(point)
 
 
 def simulated_cutoff(
-    problem: Problem,
-    index: int,
-    value: float,
-    near: Start,
-    alpha: float,
-    nrep: int,
-    seed: list[int],
-) -> Cutoff:
+    whole: Lattice, index: int, value: float, near: Start, alpha: float, nrep: int, seed: list[int]
+) -> float:
     """Give the statistic that a share `alpha` of studies exceed if a parameter has this value.
 
-    The other parameters are at their best for that value, which is sought from `near`.
+    The other parameters are at their best for that value, which is sought from `near`. It is NaN if
+    the parameter cannot have that value.
     """
-    if isinstance(problem.likelihood, Conditional) and problem.likelihood.sets is not None:
-        problem = problem.on(*problem.likelihood.written_out())
-    problems, rank = (problem, problem.fixing(index, value)), int(alpha * (nrep + 1) + 1e-9)
-    terms = tuple(map(lambda own, whole: own.on(whole), near.terms, problem.predictor.terms))
-    best = maximise(problems[1], [Start(near.params, terms)], other_maxima=False)
-    if best is None:
-        return Cutoff(np.nan, nrep)
+    restricted = whole.problem.fixing(index, value)
+    if (best := maximise(restricted, [near], 20, search=False)) is None:
+        return np.nan
     with np.errstate(all="ignore"):
         truth = best.start
-        eta = replace(problem.predictor, terms=truth.terms).eta(truth.params)
-        outcomes = redraw(problem.likelihood, eta, np.random.default_rng(seed), nrep)
-        screens = [_Screen(each, truth, outcomes) for each in problems]
-    rough = np.nan_to_num(2 * (screens[0].heights - screens[1].heights)).clip(0)
+        eta = replace(restricted.predictor, terms=truth.terms).eta(truth.params)
+        outcomes = redraw(restricted.likelihood, eta, np.random.default_rng(seed), nrep)
+        lattices = whole, Lattice(restricted, truth)
+        points, heights = zip(*(_heights(each, eta, outcomes) for each in lattices), strict=True)
+        rough = np.nan_to_num(2 * (heights[0] - heights[1]))
+        order, rank = np.argsort(-rough, kind="stable"), int(alpha * (nrep + 1) + 1e-9)
+        chosen = order[max(rank - _CLIMBED // 2, 0) :][:_CLIMBED]
+        if index < restricted.predictor.k_linear:
+            # The score statistic then stands in, and with few deaths can be half the true one.
+            chosen = order[: 6 * rank]
+        climbed = np.zeros(len(chosen))
+        for at, study in enumerate(chosen):
+            own = outcomes.likelihood(study)
+            larger, smaller = (
+                _climb(each.problem, own, each.start(found[study]))
+                for each, found in zip(lattices, points, strict=True)
+            )
+            climbed[at] = 2 * (larger - smaller)
+    known = np.isfinite(climbed)
+    if index < restricted.predictor.k_linear:
+        rough[chosen[known]] = climbed[known]
+    elif known.any():
+        rough += np.mean((climbed.clip(0) - rough[chosen])[known])
+    return float(np.sort(rough)[-rank])
 
-    def exact(study: int) -> float:
-        likelihood, values = outcomes.likelihood(study), []
-        for each, screen in zip(problems, screens, strict=True):
-            try:
-                own = replace(each, likelihood=likelihood)
-                start = screen.start(study) if likelihood.informative() else truth
-                found = maximise(own, [start], search=False)
-            except CollinearError:
-                return np.nan
-            values.append(np.nan if found is None else found.value)
-        return float(np.maximum(2 * (values[0] - values[1]), 0.0))
 
-    with np.errstate(all="ignore"):
-        # With few deaths a score statistic can be half of the likelihood ratio, or twice it.
-        return _quantile(rough, exact, rank, 0 if screens[0].on_lattice else 6 * rank)
+def _heights(lattice: Lattice, eta: Array, outcomes: Outcomes) -> tuple[Array, Array]:
+    """Give each study's best point and its height, with the gain from its own log-linear part."""
+    likelihood, columns = lattice.problem.likelihood, Objective(lattice.problem).basis()
+    inverse = np.linalg.pinv(likelihood.evaluate(eta, [columns]).information, 1e-12, True)
+    scores = outcomes.cases @ columns - likelihood.cases @ columns
+    points, heights = lattice.search(outcomes.cases)
+    return points, heights + ((scores @ inverse) * scores).sum(axis=1) / 2
 
 
-def _quantile(rough: Array, exact: Callable[[int], float], rank: int, first: int = 0) -> Cutoff:
-    """Give the `rank`-th largest statistic, fitting every study that could be on its other side.
-
-    The `first` that seem largest are fitted in any case.
-    """
-    certain = list(np.argsort(-rough, kind="stable")[:first])
-    statistics, waiting = rough.copy(), np.ones(len(rough), dtype=bool)
-    errors: list[float] = []
-    failed = 0
-    while True:
-        cutoff = float(np.partition(statistics, -rank)[-rank])
-        gaps = np.where(waiting, np.abs(statistics - cutoff), np.inf)
-        doubt = 1.5 * np.quantile(errors, 0.9) if len(errors) >= _LEAST_FITS else np.inf
-        # Where the lattice is a poor guide, no study is safely on either side.
-        if not certain and (not waiting.any() or doubt < min(gaps.min(), 0.75 * cutoff)):
-            return Cutoff(cutoff, failed)
-        waiting[study := int(certain.pop() if certain else gaps.argmin())] = False
-        if np.isnan(found := exact(study)):  # To count it as large can only widen the interval.
-            statistics[study], failed = np.finfo(float).max, failed + 1
-        else:
-            statistics[study] = found
-            errors.append(abs(found - rough[study]))
+def _climb(problem: Problem, likelihood: Likelihood, start: Start) -> float:
+    if not likelihood.informative():
+        return 0.0
+    try:
+        objective, u = Objective(replace(problem, likelihood=likelihood)).near(start)
+    except CollinearError:
+        return np.nan
+    if (point := objective.evaluate(u)) is None:
+        return np.nan
+    return newton(objective, point, _STEPS, enough=0.01).point.loglike

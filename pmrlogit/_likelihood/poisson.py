@@ -14,6 +14,7 @@ from .groups import below_highest, centred, contrasts_within
 from .predictor import join
 
 _PILOT_DEATHS = 1500
+_LEAST = 1e-3  # A row's least weight. On a smaller scale a runaway would look like a maximum.
 WIDE = 500.0  # Beyond this range of eta, one shift for all rows would let some groups underflow.
 
 
@@ -41,7 +42,8 @@ class Poisson(Likelihood):
         totals = np.bincount(groups, time)
         self.cases = cases * (totals > 0)[groups]
         self.stratum_cases = np.bincount(groups, self.cases)
-        self.controls = time * (self.stratum_cases / np.maximum(totals, 1e-300))[groups]
+        expected = time * (self.stratum_cases / np.maximum(totals, 1e-300))[groups]
+        self.controls = np.maximum(expected, _LEAST * (expected > 0))
         self.weights = self.cases + self.controls
         self._dead = np.flatnonzero((self.cases > 0) & (time > 0))
         self._timeless = np.flatnonzero((self.cases > 0) & (time == 0))

@@ -134,6 +134,18 @@ class Term(ABC):
         """Give values to scan, if there can be maxima that `starts` does not lead to."""
         return None
 
+    def lattice(self, fixed: Array) -> Grid | None:
+        """Give a grid of all the free parameters, even if the search needs none."""
+        return self.grid(fixed)
+
+    def centre_of(self, weights: Array, fixed: Array) -> Array:
+        """Give the mean of what each modifier's coefficient multiplies, and 0 for the others."""
+        return np.zeros(len(self.names))
+
+    def centred(self, weights: Array, fixed: Array) -> Term:
+        """Give the same model with its effects measured at that mean."""
+        return self
+
     def trial_values(self, index: int, fixed: Array) -> Array:
         """Give rising values that cover all that a shape parameter can do."""
         raise NotImplementedError

@@ -7,6 +7,7 @@ the effect's score turns as that parameter runs over its range.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -64,21 +65,26 @@ def vanishing(problem: Problem) -> list[Vanishing]:
     return found
 
 
-def no_effect_pvalue(best: Maximum, term: Vanishing) -> float:
+def no_effect_pvalue(
+    best: Maximum,
+    term: Vanishing,
+    adjust: Callable[[float, int], float] = lambda statistic, df: statistic,
+) -> float:
     """Test that a term has no effect.
 
     With several vanishing parameters there is no such bound, so they are fixed for the test.
+    `adjust` turns a statistic and its df into the statistic to be tested.
     """
     problem, df = best.objective.problem, int(term.effects.sum())
     null = maximise(term.without_effect(problem))
     if null is None or not null.ascent.stationary or not df:
         return np.nan
     if term.shapes.sum() == 1:
-        return davies_pvalue(problem, null, term, 2 * (best.value - null.value), df)
+        return davies_pvalue(problem, null, term, adjust(2 * (best.value - null.value), df), df)
     plain = maximise(term.without_shape(problem))
     if plain is None or not plain.ascent.stationary:
         return np.nan
-    return float(stats.chi2.sf(2 * (plain.value - null.value), df))
+    return float(stats.chi2.sf(adjust(2 * (plain.value - null.value), df), df))
 
 
 def davies_pvalue(

@@ -2,64 +2,66 @@
 
 from __future__ import annotations
 
-import sys
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._inference.fit import Fit
+from .._inference.intervals import normal_cutoff
+from .._inference.robust import is_corrected, wald_widths
 from .._inference.scores import row_scores
+from .._inference.significance import prefers_profile
 from .._likelihood.groups import sum_by
 from .._util.arrays import Array
 from .._util.messages import listing, warn
-
-
-def is_tabulating() -> bool:
-    """Tell whether the member that asks was itself called for statsmodels' ``summary_col``.
-
-    That reads ``params``, ``pvalues`` and ``conf_int`` with no hook between, and must show what
-    the summary does, while everyone else is promised Wald's figures.
-    """
-    decorated = _module_above(2) == "pmrlogit._util.messages"  # By strict_keywords.
-    return _module_above(2 + decorated) == "statsmodels.iolib.summary2"
-
-
-def _module_above(depth: int) -> Any:
-    """Name the module that is so many calls above the function that asks."""
-    return sys._getframe(depth + 1).f_globals.get("__name__")
+from ..exceptions import UnavailableError
 
 
 class Unwrapped:
-    """A result in bare arrays, as statsmodels keeps one in a wrapper's ``_results``."""
+    """A result in bare arrays, as statsmodels keeps one in a wrapper's ``_results``.
+
+    ``MICE`` reads `params` and `cov_params`. The sandwich functions read it as a linear model, in
+    the directions that were estimated: the model's own scores and Hessian know nothing of
+    ``fixed=``, a boundary or ``information=``.
+    """
+
+    wresid = np.ones(1)
 
     def __init__(self, result: Any, fit: Fit) -> None:
-        self._result, self._fit, self.params = result, fit, fit.params.copy()
-
-    @property
-    def model(self) -> Any:
-        if _module_above(1) == "statsmodels.stats.sandwich_covariance":
-            return self._sandwich
-        return self._result.model
+        self._result, self._fit, self.params = result, fit, np.asarray(result.params)
 
     @cached_property
-    def _sandwich(self) -> _Sandwich:
-        return _Sandwich(self._fit)
+    def model(self) -> _Scores:
+        return _Scores(self._fit)
+
+    @property
+    def normalized_cov_params(self) -> Array:
+        return np.where(self._fit.irregular[:, None], np.nan, self._fit.root)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
         return getattr(self._result, name)
 
-    def cov_params(self, *args: Any, **kwargs: Any) -> Array:
-        return np.asarray(self._result.cov_params(*args, **kwargs))
+    def cov_params(self) -> Array:
+        """Give the covariance from which normal limits are the summary's."""
+        fit, cov = self._fit, np.asarray(self._result.cov_params())
+        if (lopsided := prefers_profile(fit)).any():
+            raise UnavailableError(
+                "statsmodels' MICE pools imputations into symmetric Wald limits, which are wrong "
+                f"for {listing(np.array(fit.info.names)[lopsided])}, as for any excess, Firth fit "
+                "or infinite estimate. Use pmrlogit.pool([mice.next_sample() for _ in range(20)])."
+            )
+        if not is_corrected(fit):
+            return cov
+        widths = wald_widths(fit, np.eye(len(cov)), 0.05) / normal_cutoff(0.05)
+        factors = widths / np.where(fit.bse > 0, fit.bse, 1.0)
+        return np.asarray(cov * np.outer(factors, factors))
 
 
-class _Sandwich:
-    """The model as ``stats.sandwich_covariance`` needs it: in the directions that were estimated.
-
-    The model's own scores and Hessian know nothing of ``fixed=``, a boundary or ``information=``.
-    """
+class _Scores:
+    """Each row's or stratum's score, as `wexog`."""
 
     def __init__(self, fit: Fit) -> None:
         self._fit, sample = fit, fit.design.sample
@@ -78,9 +80,10 @@ class _Sandwich:
             self._scores = whitened * residual[:, None]
             self.freq_weights = residual**2 / np.maximum(squares, 1e-300)
 
-    def score_obs(self, params: Array) -> Array:
+    @property
+    def wexog(self) -> Array:
         if self._fit.of_cohort:
-            return self._scores.copy()
+            return self._scores
         (rows, k), strata = self._scores.shape, self._fit.info.matching
         units = strata.n_strata if strata else self._fit.nobs
         if abs(k / rows - k / units) > 0.01:
@@ -90,24 +93,10 @@ class _Sandwich:
                 "with use_correction=False, or use fit(cov_type=...), which counts these."
             )
         labels = self._fit.design.sample.strata_labels
-        summed = sys._getframe(2).f_code.co_name != "cov_white_simple"
-        if labels is not None and summed and not labels.is_monotonic_increasing:
+        if labels is not None and not labels.is_monotonic_increasing:
             warn(
-                "statsmodels pairs groups with strata by position, and the strata are in order of "
-                f"first appearance ({listing(labels, 3)}), not sorted as groupby gives them. Check "
-                "that, or use fit(cov_type='cluster'), which takes a column."
+                "statsmodels pairs any groups with strata by position, and the strata are in order "
+                f"of first appearance ({listing(labels, 3)}), not sorted as groupby gives them. "
+                "Check that, or use fit(cov_type='cluster'), which takes a column."
             )
-        return self._scores.copy()
-
-    def hessian(self, params: Array) -> _Inverted:
-        return _Inverted(np.where(self._fit.irregular[:, None], np.nan, self._fit.root))
-
-
-class _Inverted:
-    """A Hessian that is only ever inverted, to a row a parameter and a column a free direction."""
-
-    def __init__(self, inverse: Array) -> None:
-        self._inverse = inverse
-
-    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
-        return self._inverse if function is np.linalg.inv else NotImplemented
+        return self._scores

@@ -11,7 +11,8 @@ from scipy import special
 from statsmodels.discrete.discrete_margins import DiscreteMargins
 
 from .._inference.covariance import per_row
-from .._inference.fit import Fit
+from .._inference.fit import Fit, row_norms
+from .._inference.robust import DesignEffect, wald_df, wald_spread, wald_widths
 from .._util.arrays import Array
 from .._util.inputs import array, check_alpha, flag
 from .._util.messages import check_choice, listing
@@ -95,14 +96,19 @@ class MarginalEffects(DiscreteMargins):
         spread = fit.spread(gradient)
         errors = np.linalg.norm(spread, axis=1)
         self.margeff, self.margeff_cov = weights @ effects / weights.sum(), spread @ spread.T
-        self.margeff_se = np.where(errors > 0, errors, np.nan)
+        self.margeff_se, self._gradient = np.where(errors > 0, errors, np.nan), gradient
 
     @property
     def tvalues(self) -> Array:
         """Wald z statistics; NaN for a fixed coefficient, whose effect is assumed, not tested."""
         if self.margeff_options["at"] == "all":
             raise ValueError("at='all' gives only margeff. For tests or intervals use another.")
-        return np.where(self._fixed, np.nan, self.margeff / self.margeff_se)
+        fit = self.results._fit
+        roots = self.margeff / np.where(
+            self._fixed, np.nan, row_norms(wald_spread(fit, self._gradient))
+        )
+        pairs = zip(roots, wald_df(fit, self._gradient), strict=True)
+        return np.array([DesignEffect(df=df).deviate(root) for root, df in pairs])
 
     def conf_int(self, alpha: float = 0.05) -> Array:
         """Give Wald intervals.
@@ -128,7 +134,9 @@ class MarginalEffects(DiscreteMargins):
         [[0.0153, 0.032]]
         """
         check_alpha(alpha)
-        return np.reshape(super().conf_int(alpha), (-1, 2))
+        limits = np.reshape(super().conf_int(alpha), (-1, 2))
+        widths = np.outer(wald_widths(self.results._fit, self._gradient, alpha), [-1, 1])
+        return np.where(np.isnan(limits), np.nan, self.margeff[:, None] + widths)
 
     def summary(self, alpha: float = 0.05) -> Report:
         """Lay out the effects, with what they do and do not mean.

@@ -7,7 +7,6 @@ from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
-from scipy import special
 from statsmodels.base.model import GenericLikelihoodModelResults
 from statsmodels.stats.contrast import ContrastResults, MultiCompResult, WaldTestResults
 
@@ -34,9 +33,11 @@ from .._inference.bootstrap import Bootstrap, bootstrap
 from .._inference.calibration import read_simulation
 from .._inference.diagnostics import Influence
 from .._inference.fit import Fit, two_sided
+from .._inference.infinite import estimates
 from .._inference.null_model import ChiSquare
 from .._inference.prediction import Prediction
-from .._inference.summary import estimates_frame, estimates_table, summarise, with_frames
+from .._inference.significance import deviates
+from .._inference.summary import estimates_frame, summarise, with_frames
 from .._inference.summary_styles import as_glim, as_sas
 from .._likelihood.solver import Maximum
 from .._rates.birth_cohort import LAST_AGE, STEP, BirthCohort
@@ -51,7 +52,7 @@ from .._util.report import Report
 from .._util.result_table import ResultTable
 from ..exceptions import UnavailableError
 from .base import Model
-from .interop import Unwrapped, is_tabulating
+from .interop import Unwrapped
 from .margins import MarginalEffects
 
 
@@ -106,17 +107,15 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         design = self._fit.design
         return pd.Series(values, design.sample.index) if design.info.labelled else values
 
-    def _printed(self, column: str) -> Array:
-        return np.asarray(estimates_table(self._fit, 0.05)[column], dtype=float)
-
     # Estimates.
 
     @property
     def params(self) -> Any:
-        """The estimates: formula columns, ``ln_rr``, risk, control risk. Fixed ones too."""
-        return self._by_parameter(
-            self._printed("estimate") if is_tabulating() else self._fit.params
-        )
+        """The estimates: formula columns, ``ln_rr``, risk, control risk. Fixed ones too.
+
+        One that does not exist is infinite or NaN.
+        """
+        return self._by_parameter(estimates(self._fit))
 
     @property
     def bse(self) -> Any:
@@ -125,16 +124,13 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
 
     @property
     def tvalues(self) -> Any:
-        """Wald z statistics."""
-        if is_tabulating():
-            size = -special.ndtri(self._printed("p") / 2)
-            return self._by_parameter(np.copysign(size, self._fit.params))
-        return self._by_parameter(self._fit.z)
+        """The summary's z statistics: the normal deviates of `pvalues`."""
+        return self._by_parameter(deviates(self._fit))
 
     @property
     def pvalues(self) -> Any:
-        """Two-sided Wald p-values. ``to_frame`` has the summary's, which ``summary_col`` shows."""
-        return self._by_parameter(self._printed("p") if is_tabulating() else two_sided(self._fit.z))
+        """The summary's two-sided P values. For Wald's, use ``to_frame(method="wald")``."""
+        return self._by_parameter(two_sided(deviates(self._fit)))
 
     @property
     def status(self) -> pd.Series:
@@ -214,9 +210,7 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
             Other names for the response, the parameters and the summary.
         alpha : float
         method : {"auto", "wald", "profile", "calibrated"}, optional
-            By default, confidence intervals are profile for risk parameters, Firth fits and
-            estimates that are infinite or on the boundary; and Wald otherwise, or with a robust
-            covariance. ``"calibrated"`` applies to every parameter but the intercept.
+            As in `conf_int`. ``"calibrated"`` applies to every parameter but the intercept.
         style : {"sas", "glim"}, optional
             Give instead the figures that those programs print, which are all Wald.
         nrep, rng, n_jobs
@@ -350,7 +344,7 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
 
     @property
     def use_t(self) -> bool:
-        """False: inference uses the normal distribution."""
+        """False: `tvalues` are normal deviates."""
         return False
 
     @property
@@ -392,16 +386,16 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         cols : name, number or list, optional
             All parameters by default.
         method : {"auto", "wald", "profile", "calibrated"}, optional
-            ``"auto"`` gives the summary's: profile-likelihood intervals for risk functions, Firth
-            fits and irregular estimates. An end that does not exist is infinite, or is the
-            boundary of the parameter space. Left out, they are Wald, as in statsmodels.
-            ``"calibrated"`` widens each profile limit to the cutoff that studies simulated at that
-            limit call for. Use it where the summary recommends it: with a modifier, or with few
-            cases and a multistage or matched risk function.
+            The default, ``"auto"``, is Wald's for a log-linear term, and the profile likelihood's
+            for risk functions, Firth fits and irregular estimates. It is calibrated by simulation
+            where that is needed, allows for a robust covariance and for few clusters, and excludes
+            0 just when `pvalues` is below `alpha`. An end that does not exist is infinite, or is
+            the boundary of the parameter space. ``"wald"`` is the estimate plus and minus so many
+            `bse`, and ``"profile"`` is never calibrated.
         nrep : int, optional
-            The studies simulated at each calibrated limit; 999 by default.
+            With ``"calibrated"``, the studies simulated at each limit; 1,999 by default.
         rng : int or Generator, optional
-            A seed gives the same limits whatever `cols` and `n_jobs` are.
+            Another seed than the fixed one. It gives the same limits whatever `cols` and `n_jobs`.
         n_jobs : int
             The number of processes; -1 for one on each core.
 
@@ -416,11 +410,6 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         UnavailableError
             For a profile or calibrated interval that had not been found before `remove_data`, and
             for calibrated limits of a Firth fit.
-
-        Warns
-        -----
-        InvalidTestWarning
-            If `method` is left out and the intervals include an estimated risk parameter.
 
         See Also
         --------
@@ -441,7 +430,6 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         err[exposure]  0.187  0.724
         """
         simulation = read_simulation(method, alpha, nrep, rng, n_jobs)
-        method = "auto" if is_tabulating() else method
         return intervals.conf_int(self._fit, alpha, cols, method, simulation)
 
     def profile(self, param: Any, values: Any = None) -> pd.DataFrame:
@@ -645,7 +633,7 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         If one of these vanishes when there is no effect, as a modifier's coefficient does, it is
         Davies' upper bound instead. If several do, it is NaN.
         """
-        return null_model.llr_pvalue(self._fit)
+        return hypotheses.llr_pvalue(self._fit)
 
     @property
     def prsquared(self) -> float:
@@ -689,7 +677,7 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
             A covariance to use instead of the fit's. A DataFrame is read by its labels.
         use_t : bool, optional
             Use Student's t in place of the normal distribution, on `df_resid` or on one less than
-            the number of clusters.
+            the number of clusters. Left out, clusters get the summary's correction.
 
         Returns
         -------
@@ -730,7 +718,8 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         invcov : array_like, optional
             The inverse covariance of the constraints, to use instead of the fit's.
         use_f : bool, optional
-            Use the F distribution in place of chi-square.
+            Use the F distribution in place of chi-square. Left out, clusters get the summary's
+            correction, and Hotelling's distribution.
         df_constraints : int, optional
             By default, the number of independent constraints on parameters that are not fixed.
         scalar : bool
@@ -767,6 +756,8 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         scalar: bool = True,
     ) -> WaldTestResults:
         """Test each term, the risk functions' included. Fixed parameters are left out.
+
+        A term whose limits come from the likelihood has the summary's test, and not Wald's.
 
         Parameters
         ----------
@@ -856,8 +847,8 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         Warns
         -----
         InvalidTestWarning
-            If a parameter, such as a modifier's coefficient, has no meaning without an effect,
-            and the P value is therefore not the chi-square one.
+            If several parameters, such as modifiers' coefficients, have no meaning without an
+            effect, so that there is no P value.
 
         See Also
         --------
@@ -1004,9 +995,7 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         >>> result.predict(new).round(3).tolist()
         [0.249, 0.58]
         """
-        return prediction.predict(
-            self._fit.design, self._fit.params, exog, transform, which, offset
-        ).values()
+        return prediction.estimated(self._fit, exog, transform, which, offset).values()
 
     def get_prediction(
         self,
@@ -1064,8 +1053,8 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         alpha : float
         method : {"wald", "profile"}, optional
             Wald intervals are set on the log scale. Profile intervals are the range over the
-            likelihood-ratio region, and ignore any clusters. They are the default if the relative
-            risk depends on a parameter for which `summary` shows them.
+            likelihood-ratio region. By default they follow those of `conf_int`, calibration and
+            clusters included, and exclude 1 just when those exclude 0.
 
         Returns
         -------
@@ -1102,9 +1091,9 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         data: Any,
         reference: Any = None,
         *,
-        exposed: Any = 0,
-        unexposed: Any = 0,
-        case_rr: Any = 1,
+        exposed: Any = None,
+        unexposed: Any = None,
+        case_rr: Any = None,
         control_rr: Any = 1,
         control_effect: Any = 1,
         nrep: int = 10_000,
@@ -1123,6 +1112,7 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         exposed, unexposed : float, distribution or list
             The proportions of those at risk who are in each of the confounder's levels other than
             the reference. A ``stats.dirichlet`` gives them all, and has the reference level first.
+            A confounder needs both, and `case_rr`.
         case_rr, control_rr : float, distribution or list
             Those levels' relative risks for the case cause and for the control cause.
         control_effect : float or distribution
@@ -1395,6 +1385,7 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         last_age: float = LAST_AGE,
         step: float = STEP,
         baseline: Any = None,
+        method: str | None = None,
     ) -> Contrast:
         """Compare one person's hazards over age with what they would have been unexposed.
 
@@ -1405,7 +1396,7 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
             unless it is a function of the other columns, such as
             ``lambda d: history.cumulative(d, lag=5)``, or `person` has a row for each age from
             which new values hold. For `Multistage` the id is enough. A covariate that the
-            relative risk does not need may be left out, and is then at the baseline.
+            relative risk does not need may be left out, and then changes no rate.
         reference : dict, optional
             As for `relative_risk`.
         rates : RateTable
@@ -1424,10 +1415,13 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         step : float
             Where the relative risk varies, it is taken at the middle of steps of so many years.
         baseline : dict, optional
-            The covariates of the person whom the table's rates describe, as in
-            ``{"smoker": 0.4}``. The person's other fitted factors, measured from there, multiply
-            both hazards. By default each is at its reference level, at 0 if some deaths have that,
-            or else at the deaths' mean. Terms in age, year or the table's groups do not count.
+            The mix of people whom the table's rates describe: by default the study's controls or,
+            in a cohort, its person-time. The person's other fitted factors, against that mix's
+            mean, multiply both hazards. Give a column one value, a share of 1s as in
+            ``{"smoker": 0.4}``, or a share for each level as in ``{"smoking": {"never": 0.4,
+            "current": 0.6}}``. Terms in age, year or the table's groups do not count.
+        method : {"wald", "profile"}, optional
+            As for `relative_risk`.
 
         Returns
         -------

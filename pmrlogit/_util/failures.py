@@ -24,4 +24,10 @@ CODE_ERRORS: tuple[type[Exception], ...] = (
     ValueError,
     pickle.PickleError,
 )
-FILE_ERRORS = (*CODE_ERRORS, lzma.LZMAError, struct.error, zipfile.BadZipFile, zlib.error)
+FILE_ERRORS: tuple[type[Exception], ...] = (
+    *CODE_ERRORS,
+    lzma.LZMAError,
+    struct.error,
+    zipfile.BadZipFile,
+    zlib.error,
+)

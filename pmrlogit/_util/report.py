@@ -32,6 +32,8 @@ def number(value: float, decimals: int = 4) -> str:
     """Write a figure with at least three significant digits, or nothing if it is NaN."""
     if np.isnan(value):
         return ""
+    if abs(value) == np.finfo(float).tiny:  # The end of an interval that has all but 0 itself.
+        return ">0" if value > 0 else "<0"
     if value == 0 or np.isinf(value) or 10.0 ** (2 - decimals) <= abs(value) < 1e7:
         return f"{value + 0.0:.{decimals}f}"
     return f"{value:#.3g}" if 1e-4 <= abs(value) < 1 else f"{value:.2e}"

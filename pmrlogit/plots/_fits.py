@@ -9,7 +9,8 @@ import pandas as pd
 
 from .._analysis.controls.screen import ControlScreen
 from .._analysis.sensitivity.table import Sensitivity
-from .._inference.intervals import normal_cutoff, profile_interval
+from .._inference.intervals import critical_values, normal_cutoff, parameter_limits
+from .._inference.significance import PROFILE, prefers_profile
 from .._models.results import ProportionateMortalityResults
 from .._rates.table import RateTable
 from .._util.inputs import as_frame, number_column, real
@@ -211,11 +212,14 @@ def profile(
     if np.isfinite(se):
         z = np.linspace(-1, 1, 101) * np.sqrt(2 * cutoff)
         ax.plot(estimate + se * z, z**2, "--", color=POINTS, label="Wald approximation")
-    ax.axhline(cutoff, color=GUIDE, linewidth=0.8)
-    limits = [limit for limit, _ in profile_interval(fit, at, alpha)]
+    method = None if prefers_profile(fit)[at] else PROFILE
+    heights = critical_values(fit, at, alpha, method) ** 2
+    for height in np.unique(heights):
+        ax.axhline(height, color=GUIDE, linewidth=0.8)
+    limits = [limit for limit, _ in parameter_limits(fit, at, alpha, method)]
     label = f"{percent(alpha)} confidence limits: {limits[0]:.3g} to {limits[1]:.3g}"
-    ax.plot(limits, [cutoff] * 2, "o", color=LINE, label=label)
-    ax.set_ylim(0, 2 * cutoff)
+    ax.plot(limits, heights, "o", color=LINE, label=label)
+    ax.set_ylim(0, 2 * heights.max())
     ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize="small")
     return ax
 

@@ -11,7 +11,6 @@ import pandas as pd
 from ..._design.design import Design
 from ..._design.response import holds_causes, response_columns
 from ..._inference.fit import Fit
-from ..._inference.null_model import warn_if_invalid
 from ..._inference.summary import parameter_row
 from ..._rates.table import RateTable
 from ..._util.arrays import Array
@@ -164,6 +163,13 @@ def screen_controls(
     if (whole := attempt(fit_all)).error is not None:
         raise whole.error
     design, fit = models[0]._design, whole.fit._fit
+    read = design.spec.risk_columns()
+    background = design.spec.offset_array or set(design.spec.offset_columns()) - set(read)
+    if design.spec.rates is None and background:
+        raise ValueError(
+            "Each control cause needs the offset of its own reference rates, and this model has one "
+            "offset for all. Give rates= in its place."
+        )
     exposure, causes, labels = (
         find_exposure(fit, term),
         number_causes(design),
@@ -187,8 +193,6 @@ def screen_controls(
     with waiting("Testing the control causes"):
         tested = attempt(partial(homogeneity, fit, exposure, causes))
     statistic, pvalue, df = tested.fit or (np.nan, np.nan, 0)
-    if fit.cov_type != "nonrobust":
-        warn_if_invalid(fit)
     problems = _problems(design, causes, analyses, tested)
     if exposure.related:
         parts = listing([design.info.names[k] for k in exposure.related])
@@ -243,11 +247,6 @@ def _problems(
         found.append(
             f"Fewer than {count(_FEW, 'death')} are from {listing(few)}, so the test's P value may "
             "be too small. Join rare causes with rates.combine()."
-        )
-    if spec.rates is None and (spec.offset_array or spec.offset_columns()):
-        found.append(
-            "Every refit has the same offset. If that is the log ratio of two causes' reference "
-            "rates, it suits only the first row: give rates= instead."
         )
     return found
 

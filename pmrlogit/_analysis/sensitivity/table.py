@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..._design.risk_sets import CoxInfo
-from ..._inference.intervals import normal_cutoff
 from ..._likelihood import diagnosis
+from ..._util.inputs import check_alpha
 from ..._util.report import Report, Table, number, p_value
 from ..._util.result_table import tabulate
 from ..attempts import Analysis
@@ -82,8 +82,7 @@ class Sensitivity:
 
     def _estimates(self, name: str) -> pd.DataFrame:
         fit = self.fits[name]
-        shown = diagnosis.shown_estimates(fit.status, fit.params)
-        return pd.DataFrame({"estimate": shown, "se": fit.bse, "status": fit.status})
+        return pd.DataFrame({"estimate": fit.params, "se": fit.bse, "status": fit.status})
 
     def to_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the figures as numbers, a row for each analysis and term.
@@ -96,8 +95,8 @@ class Sensitivity:
         -------
         DataFrame
             ``estimate``, ``se``, ``lower``, ``upper``, ``status``, ``cases`` and ``controls``. The
-            intervals are those of each fit's summary (Wald for ``poisson``). An analysis that
-            failed has its reason as the status.
+            intervals are those of each fit's summary. An analysis that failed has
+            its reason as the status.
 
         Examples
         --------
@@ -116,7 +115,8 @@ class Sensitivity:
         matched_5       0.065  0.005  0.126
         matched_10      0.064  0.005  0.123
         """
-        parts, cutoff = {}, normal_cutoff(alpha)
+        parts = {}
+        check_alpha(alpha)
         for name in self._names:
             if name in self.errors:
                 parts[name] = pd.DataFrame(
@@ -124,11 +124,7 @@ class Sensitivity:
                 )
                 continue
             fit, part = self.fits[name], self._estimates(name)
-            if name == "poisson":
-                ends = part[["estimate"]].to_numpy() + np.outer(part["se"], [-cutoff, cutoff])
-            else:
-                ends = fit.to_frame(alpha)[["lower", "upper"]].to_numpy()
-            part[["lower", "upper"]] = ends
+            part[["lower", "upper"]] = fit.to_frame(alpha)[["lower", "upper"]].to_numpy()
             parts[name] = part.assign(cases=_cases(fit), controls=fit.n_controls or np.nan)
         return pd.concat(parts, names=["analysis", "term"]).reindex(columns=_FIELDS)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from ..._design.adjustment import is_adjusted_for
-from ..._inference.calibration import needs_calibration
 from ..._likelihood.diagnosis import FIXED
 from ..._util.messages import count
 from ...plots._labels import heading, parameter
@@ -94,12 +93,6 @@ def _is_ignored(study: Analyses, name: str) -> bool:
 
 def _cautions(study: Analyses, section: Section) -> None:
     model, rates = study.model, study.inputs.rates
-    if needs_calibration(study.result._fit):
-        section.cautions.append(
-            "In a model and a study like these, the confidence intervals miss the truth somewhat "
-            "more often than stated. Those of the model's parameters, but no others, can be "
-            "calibrated by simulation: see the manual's page on fitting the model."
-        )
     if rates is None and "age" not in (study.dose, *model.adjusted, *model.strata):
         section.cautions.append(
             "Nothing allows for age: the study has no reference rates, and neither adjusts for age "

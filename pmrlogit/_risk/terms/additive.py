@@ -48,8 +48,9 @@ class AdditiveTerm(Term):
         return [*starts, base] if (self.dose < 0).any() else starts
 
     def grid(self, fixed: Array) -> Grid | None:
-        if len(fixed) == 1 and not (self.dose < 0).any():
-            return None
+        return None if len(fixed) == 1 and not (self.dose < 0).any() else self.lattice(fixed)
+
+    def lattice(self, fixed: Array) -> Grid:
         directions, linked = dose_directions(self.dose, np.isnan(fixed), 32)
         return Grid(np.tile(np.nan_to_num(fixed), (len(directions), 1)), directions, (linked,))
 

@@ -106,6 +106,18 @@ class ModifiedTerm(Term):
         matrix[: self._k, self._k :] = -self._centre
         return matrix
 
+    def centre_of(self, weights: Array, fixed: Array) -> Array:
+        centre, weights = np.zeros(len(fixed)), weights * self.dose.any(axis=1)
+        if weights.any() and not np.nan_to_num(fixed[: self._k]).any():  # Else the origin matters.
+            centre[self._k :] = weights @ self.modifiers / weights.sum()
+        return centre
+
+    def centred(self, weights: Array, fixed: Array) -> Term:
+        centre = self.centre_of(weights, fixed)[self._k :]
+        return (
+            ModifiedTerm(self.names, self.dose, self.modifiers - centre) if centre.any() else self
+        )
+
     def _telling(self, log_excess: Array, sign: Array) -> Array:
         """Share out among the rows what they say of the size of an excess."""
         negative = np.log(np.maximum(-np.expm1(np.minimum(log_excess, 0.0)), 1e-3))
