@@ -75,19 +75,14 @@ def caution(texts: Sequence[str], category: type[Warning] = ValueWarning) -> lis
     return [f"Warning: {text}"]
 
 
-def oldest_reliable_age(open_from: float) -> float:
-    """Give the age after which a table's last age group is no guide to the length of life."""
-    return max(open_from + 5, 90.0)
-
-
-def open_age_group(open_from: float, horizon: float) -> list[str]:
-    """Say what a table's last age group does to the years lost, if they are counted that far."""
-    text = (
-        f"The table's last age group, {open_from:g}+, is open: its rates do not rise with age, so "
-        "the years lost by the oldest are overstated. Use a table with older age groups, or "
-        "horizon=."
-    )
-    return [text] * bool(horizon > oldest_reliable_age(open_from))
+def check_horizon(horizon: float, end: float, source: str) -> None:
+    """Refuse to count all the years of life from rates that stop."""
+    if horizon == np.inf and end < np.inf:
+        raise ValueError(
+            f"{source} ends at age {end:.4g}, and says nothing of how long life lasts after that. "
+            f"Give horizon={end:.4g} to count the years before it. A later horizon carries the "
+            "rates on."
+        )
 
 
 def no_deaths(times: Any, what: str, returned: str) -> None:

@@ -48,7 +48,6 @@ _SPLIT = (
     "Many rows start where another ends alive, and with no ids each counts as a worker in weighing "
     "the levels. If follow-up is split, name the workers' column with id=."
 )
-_MOVE = " Make that the first break."
 _AT_TIMES = ("excess_fraction", "years_of_life_lost")
 _NUMBERS = (*_AT_TIMES, "mean_years_of_life_lost", "expected_years_of_life_lost")
 
@@ -61,16 +60,25 @@ def _levels(groups: list[Hazards]) -> Levels:
 
 
 def _observed_together(groups: list[Hazards]) -> tuple[list[Hazards], list[str]]:
-    """Start groups from follow-up at the first time at which all are observed, and say so."""
+    """Start groups from follow-up at the first time at which all are observed, and say so.
+
+    Within each piece they are compared at the same ages.
+    """
     first, caveats = groups[0]._breaks[0], []
     if (start := max(group._observed_from for group in groups)) > first:
         groups = [group._from(start) for group in groups]
         caveats.append(
             f"One group has nobody at risk before {start:g}, so the contrast starts there and not "
-            f"at {first:g}.{_MOVE}"
+            f"at {first:g}."
         )
-    followed = [(g._follow_up, g._breaks) for g in groups if g._follow_up is not None]
-    return groups, caveats + follow_up.unlike_ages(followed)
+    if len(followed := _followed(groups)) == len(groups):
+        together = follow_up.AtRisk(followed)
+        groups = [group._standardised(together) for group in groups]
+    return groups, caveats
+
+
+def _followed(groups: list[Hazards]) -> list[follow_up.FollowUp]:
+    return [group._follow_up for group in groups if group._follow_up is not None]
 
 
 @strict_methods
@@ -114,7 +122,8 @@ class Contrast:
     # What a contrast pickled by an earlier release lacks.
     _doubts: Sequence[str] = ()
     _left_out: Sequence[str] = ()
-    _open_from = np.inf
+    _closed_at = np.inf
+    _beyond: Array | float = 0.0  # How far the log relative risk runs past its last iterate.
     _smrs: Sequence[float] = (1.0, 1.0)
     _cohort: Cohort | None = None
     _of_workers: Sequence[str] = ()
@@ -142,7 +151,7 @@ class Contrast:
         self._groups = [group for at, group in enumerate(groups) if not signs.get(at)]
         self._levels = _levels(self._groups)
         self._known_to = min(group._known_to for group in self._groups)
-        self._open_from = min(group._open_from for group in self._groups)
+        self._closed_at = min(group._closed_at for group in self._groups)
         self._origin: Origin | None = None
 
     @classmethod
@@ -164,7 +173,8 @@ class Contrast:
         """Compare a cohort's exposed with its unexposed, with confidence limits for the bounds.
 
         The limits allow for the noise that lifts a lower bound, so they are honest when there is
-        no effect. Both groups start at the first age at which both are observed.
+        no effect. Both groups start at the first age at which both are observed, and within each
+        piece they are compared at the same ages.
 
         Parameters
         ----------
@@ -221,24 +231,27 @@ class Contrast:
             found._doubts = list(found._doubts or everyone.caveats)
         else:
             parts = {label: cls(*own[:2]) for label, own in levels.items()}
-            # The other levels may be observed sooner, so the first break should stay.
             found._doubts = everyone.caveats + [
-                f"In level {show(label)}: {doubt.removesuffix(_MOVE)}"
+                f"In level {show(label)}: {doubt}"
                 for label, part in parts.items()
                 for doubt in part._doubts or levels[label].caveats
             ]
         found._of_workers = [_SPLIT] * (len(levels) > 1 and everyone.split)
-        found._known_to = min(part._known_to for part in parts.values())
+        found._known_to = max(part._known_to for part in parts.values())
         last = max(part.exposed._known_to for part in parts.values())
         within = {label: part._stratum(levels[label].size, last) for label, part in parts.items()}
         found._cohort = Cohort(within, nrep, seed)
         return found
 
     def _stratum(self, size: int, last: float) -> Stratum:
-        followed = [group._follow_up for group in self._groups if group._follow_up is not None]
-        time = np.array([own.time(self._levels.breaks) for own in followed])
+        followed, breaks = _followed(self._groups), self._levels.breaks
+        time, together = (
+            np.array([own.time(breaks) for own in followed]),
+            follow_up.AtRisk(followed),
+        )
+        precision = np.array([together.rates(own, breaks)[1] for own in followed])
         end = self._groups[-1]._known_to
-        return Stratum(self._levels, time, size, end, end == last)
+        return Stratum(self._levels, time, size, end, end == last, precision)
 
     @property
     def _strata(self) -> dict[Any, Stratum]:
@@ -265,11 +278,10 @@ class Contrast:
     def _check_reach(self, reach: Array | float, more: Sequence[str] = ()) -> list[str]:
         """Warn of what the data behind the rates do not cover."""
         beyond = [
-            f"Follow-up {'in one level ' * bool(self._strata)}ends at {self._known_to:g}; the last "
-            "rates were carried on beyond it. "
-            f"Keep t, or horizon=, to {self._known_to:g} to use only what was observed."
+            f"Follow-up ends at {self._known_to:g}; the last rates were carried on beyond it, as "
+            "you asked for a later time."
         ] * bool(np.any(reach > self._known_to))
-        return checks.caution([*self._doubts, *beyond, *more])
+        return [*checks.caution([*beyond, *more]), *self._doubts]
 
     def _hazards(self, level: int) -> Any:
         if not self._strata:
@@ -290,14 +302,14 @@ class Contrast:
         return self._hazards(0)
 
     def _interval(self, t: Any, start: Any) -> tuple[Array, Array, Array]:
-        """Give the ends of some intervals, and an array of their shape."""
+        """Give the ends of some intervals, cut off with follow-up, and an array of their shape."""
         t, start = np.broadcast_arrays(t, self._levels.breaks[0] if start is None else start)
         low, high = self._times(start, "start"), self._times(t, infinite=True)
         if (low > high).any():
             raise ValueError(
                 f"start = {low[low > high][0]:g} is after t = {high[low > high][0]:g}."
             )
-        return low, high, t
+        return low, np.minimum(high, np.maximum(low, self._known_to)), t
 
     def _times(self, t: Any, name: str = "t", infinite: bool = False) -> Array:
         return read_times(t, name, self._levels.breaks[0], infinite)
@@ -526,16 +538,17 @@ class Contrast:
         query = bounds.Query.read(self._times(t), None, independent, effect)
         return self._bounds("Probability of causation for an exposed case", query, t, alpha)
 
-    def _check_life_lost(
-        self, horizon: Any, causes: list[str], t: Any = None
-    ) -> tuple[float, list[str]]:
-        horizon = checks.read_horizon(self._each, horizon)
-        notes = checks.prevention(self._each, causes, _NOT_LOST)
-        oldest = checks.oldest_reliable_age(self._open_from)
-        open_ended = checks.open_age_group(self._open_from, horizon)
-        if t is not None and horizon == np.inf and (self._times(t) > oldest).any():
-            return horizon, notes + self._check_reach(horizon, open_ended)
-        return horizon, notes + self._check_reach(horizon) + open_ended
+    def _read_horizon(self, horizon: Any, needed: tuple[int, ...] = (0,)) -> float:
+        if np.ndim(horizon) == 0:
+            checks.check_horizon(horizon, self._known_to, "Follow-up")
+            checks.check_horizon(horizon, self._closed_at, "The rate table")
+        return checks.read_horizon(self._each, horizon, needed)
+
+    def _check_life_lost(self, horizon: Any, causes: list[str]) -> tuple[float, list[str]]:
+        horizon = self._read_horizon(horizon)
+        return horizon, checks.prevention(self._each, causes, _NOT_LOST) + self._check_reach(
+            horizon
+        )
 
     def _check_mechanisms(self, cause: str, disease: str, other: str) -> None:
         check_choice(cause, "cause", _CAUSES)
@@ -562,7 +575,8 @@ class Contrast:
             How exposure acts on each cause: by adding the same rate for everyone, or by bringing
             every death forward in the same order. Data cannot tell which.
         horizon : float
-            Count only the years before this time.
+            Count only the years before this time. It is needed if the rates stop, as those of a
+            cohort do, and those of a table whose last age group is closed.
         quality : dict, (ages, weights) or callable, optional
             The weight of a year from each age on, as in ``{0: 1, 65: 0.5}``; or a function of age.
 
@@ -601,18 +615,18 @@ class Contrast:
         """
         self._check_mechanisms(cause, disease, other)
         times = self._times(t)
-        horizon = self._check_life_lost(horizon, [cause], times)[0]
+        horizon = self._check_life_lost(horizon, [cause])[0]
         weigh = strata.deaths_at(times, cause)
         dying = [*map(weigh, self._strata.values())] or [self._levels.rate(-1, cause)(times)]
         none = ~np.any(dying, axis=0)
-        checks.no_deaths(times[none], f"deaths from {cause!r} at", "0 years were returned")
+        checks.no_deaths(times[none], f"deaths from {cause!r} at", "their years lost are NaN")
 
         def compute(levels: Levels) -> Array:
             ordered = compensation.cause_first(levels, cause, disease, other)
             own = strata.since_start(levels, times)
             return LifeLost(*ordered, horizon, quality, own.max(initial=levels.breaks[0]))(own)
 
-        return shaped(np.where(none, 0.0, self._mean(compute, weigh)), t)
+        return shaped(np.where(none, np.nan, self._mean(compute, weigh)), t)
 
     def mean_years_of_life_lost(
         self,
@@ -663,8 +677,7 @@ class Contrast:
 
         span = self._levels.breaks[:1], np.array([horizon])
         if np.isnan(found := float(self._mean(compute, strata.deaths_between(*span, cause)))):
-            checks.no_deaths([horizon], f"deaths from {cause!r} up to", "0 years were returned")
-            return 0.0
+            checks.no_deaths([horizon], f"deaths from {cause!r} up to", "their years lost are NaN")
         return found
 
     def expected_years_of_life_lost(self, horizon: float = np.inf, quality: Any = None) -> float:
@@ -702,7 +715,7 @@ class Contrast:
         >>> round(contrast.expected_years_of_life_lost(horizon=85, quality={0: 1, 65: 0.5}), 2)
         1.14
         """
-        horizon = checks.read_horizon(self._each, horizon, (0, -1))
+        horizon = self._read_horizon(horizon, (0, -1))
         checks.prevention(self._each, [], "Years lost less years gained were returned.")
         self._check_reach(horizon, self._of_workers)
         compute = partial(life_lost.expected, horizon=horizon, quality=quality)
@@ -754,7 +767,7 @@ class Contrast:
         rank-preserving 60.0          1.00             1.0       17.59
         """
         check_choice(cause, "cause", _CAUSES)
-        horizon, notes = self._check_life_lost(horizon, list(_CAUSES) if t is None else [cause], t)
+        horizon, notes = self._check_life_lost(horizon, list(_CAUSES) if t is None else [cause])
         notes += [
             "proportional pays the probability of causation under the mechanism in its row, and "
             "all_or_nothing pays 1 if that exceeds one half. Their totals depend on the mechanism.",
@@ -938,7 +951,7 @@ class Contrast:
             raise ValueError("smr_sensitivity() is for one death: give one time as t.")
         check_choice(other, "other", MECHANISMS)
         query = bounds.Query.read(self._times(t), None, independent, None)
-        horizon, notes = self._check_life_lost(horizon, ["disease"], t)
+        horizon, notes = self._check_life_lost(horizon, ["disease"])
         tried = {"baseline_smr": baseline_smr, "other_smr": other_smr}
         frame = smr_table(self._levels, query, self._smrs, tried, other, horizon, quality)
         notes += [
@@ -1025,7 +1038,6 @@ class Contrast:
         tables.append(tabulate(table, "Years of life lost"))
         at = found.notes.index(bounds.MEANING) + 1 + from_fit
         notes = [*found.notes[:at], _LIFE_LOST, *found.notes[at:]]
-        notes += checks.open_age_group(self._open_from, horizon)
         notes += [f"Years are counted up to {horizon:g}."] * (horizon < np.inf)
         notes += ["Years are weighted by quality."] * (quality is not None)
         return Report(f"A death from the disease at {t:g}", tables, notes)
@@ -1057,6 +1069,7 @@ class Contrast:
                 for group, level in (("exposed", -1), ("unexposed", 0))
                 for cause in _CAUSES
             }
+            rates["exposed_disease"] = rates["exposed_disease"] * np.exp(self._beyond)
             return pd.DataFrame(rates, pd.Index(levels.breaks, name="from"), copy=True)
 
         if not self._strata:

@@ -12,14 +12,12 @@ from .._rates.deaths import died_of
 from .._util.arrays import Array
 from .._util.follow_up import read_causes, read_follow_up
 from .._util.inputs import as_list, column
-from .._util.messages import rows
+from .._util.messages import listing, rows
 from .._util.workers import check_repeats
 from .curves import Levels, piece
 
 _DRAWS = 100
 _LIFT = 0.01  # How far noise may raise a lower bound unremarked.
-_YEARS_APART = 5.0
-_CUTS = 8  # Of each piece, to see if age confounds within it.
 
 
 class FollowUp(NamedTuple):
@@ -48,15 +46,6 @@ class FollowUp(NamedTuple):
         kinds = (self.disease, self.other)
         return np.array([np.bincount(at, kind, len(breaks) + 1)[1:] for kind in kinds])
 
-    def delays(self, breaks: Array) -> Array:
-        """Give the mean time into each piece at which those at risk in it joined it."""
-        some = self.leave > np.maximum(self.enter, breaks[0])
-        enter, size = np.maximum(self.enter[some], breaks[0]), len(breaks)
-        first, last = piece(breaks, enter), piece(breaks, self.leave[some])
-        joining = np.bincount(first, minlength=size + 1) - np.bincount(last + 1, minlength=size + 1)
-        waited = np.bincount(first, enter - breaks[first], size)
-        return np.asarray(waited / np.maximum(np.cumsum(joining)[:-1], 1))
-
     def start(self, breaks: Array, rate: float) -> float:
         """Give the first break or, if that is well before anyone is at risk, the first entry."""
         first = self.enter[self.leave > np.maximum(self.enter, breaks[0])].min()
@@ -83,52 +72,39 @@ def level_rows(data: pd.DataFrame, by: Any) -> dict[Any, Array]:
     return dict(data.groupby(keys if len(keys) > 1 else keys[0], observed=True).indices)
 
 
-def unlike_ages(groups: list[tuple[FollowUp, Array]]) -> list[str]:
-    """Say if groups are at risk at such different ages in a piece that its rates do not compare."""
-    if len(groups) < 2 or any(not np.array_equal(breaks, groups[0][1]) for _, breaks in groups):
-        return []
-    breaks, advice = groups[0][1], "so age may pass for an effect of exposure. Use more breaks."
-    apart = np.ptp([follow_up.delays(breaks) for follow_up, _ in groups], axis=0)
-    if apart.max() > _YEARS_APART:
-        return [
-            f"The groups enter the piece from {breaks[apart.argmax()]:g} at ages that differ by "
-            f"{apart.max():.3g} on average, {advice}"
-        ]
-    ratios, errors = _confounding_by_age(groups[0][0], groups[-1][0], breaks)
-    # It matters if it is over 5%, and half a standard error.
-    sizes = np.abs(np.log(ratios)) / np.maximum(0.05, errors / 2)
-    if sizes.max() <= 1:
-        return []
-    at = int(sizes.argmax())
-    where = f"the piece from {breaks[at]:g}" if at < len(breaks) else "the pieces"
-    return [
-        f"The groups are at risk at different ages within {where}, where the rate ratio is "
-        f"{ratios[at]:.2f} times what finer breaks would give, {advice}"
-    ]
+class AtRisk:
+    """The weights of Mantel & Haenszel at every age, which are 0 unless all groups are at risk.
 
-
-def _confounding_by_age(
-    unexposed: FollowUp, exposed: FollowUp, breaks: Array
-) -> tuple[Array, Array]:
-    """Compare Mantel & Haenszel's rate ratios by these breaks and by finer ones.
-
-    Give their ratio in each piece and then over all, and the log rate ratios' standard errors.
+    Rates that are all averaged with them differ by no more than they do at each age.
     """
-    edges = np.append(breaks, max(unexposed.leave.max(), exposed.leave.max()))
-    found = []
-    for cuts in (1, _CUTS):
-        finer = np.linspace(edges[:-1], edges[1:], cuts, endpoint=False).T.ravel()
-        cases = np.array([group.deaths(finer)[0] for group in (unexposed, exposed)])
-        time = np.array([group.time(finer) for group in (unexposed, exposed)])
-        terms = cases * time[::-1] / np.maximum(time.sum(axis=0), 1e-300)
-        sums = np.array([terms, cases]).reshape(2, 2, -1, cuts).sum(axis=3)
-        found.append(np.concatenate([sums, sums.sum(axis=2, keepdims=True)], axis=2))
-    (coarse, cases), (fine, _) = found
-    with np.errstate(all="ignore"):
-        ratios = coarse[1] / coarse[0] / (fine[1] / fine[0])
-        return np.where((ratios > 0) & (ratios < np.inf), ratios, 1.0), np.sqrt(
-            (1 / cases).sum(axis=0)
+
+    def __init__(self, groups: list[FollowUp]) -> None:
+        self._ages = np.unique(np.concatenate([ends for group in groups for ends in group[:2]]))
+        with np.errstate(divide="ignore"):
+            self._weights = 1 / sum(1 / self._numbers(group) for group in groups)
+
+    def _numbers(self, group: FollowUp) -> Array:
+        """Count those at risk up to each age, from the one before."""
+        entered, left = (np.searchsorted(np.sort(ends), self._ages) for ends in group[:2])
+        return np.asarray(entered - left, dtype=float)
+
+    def rates(self, group: FollowUp, breaks: Array) -> tuple[Array, Array]:
+        """Give a group's two rates in each piece, and the person-time that would be as precise."""
+        each = self._weights / np.maximum(self._numbers(group), 1)
+        widths, edges = np.diff(self._ages, prepend=self._ages[0]), np.append(breaks, np.inf)
+        total, squares = (
+            np.diff(np.interp(edges, self._ages, np.cumsum(own * widths)))
+            for own in (self._weights, self._weights * each)
         )
+        if (total <= 0).any():
+            raise ValueError(
+                f"The groups are never at risk at the same age in the piece from "
+                f"{listing(breaks[total <= 0])}, so their rates cannot be compared there. Use "
+                "fewer breaks, within the ages at which both are followed."
+            )
+        weights = each[np.searchsorted(self._ages, group.leave)]
+        deaths = group._replace(disease=group.disease * weights, other=group.other * weights)
+        return deaths.deaths(breaks) / total, total**2 / squares
 
 
 def noise(

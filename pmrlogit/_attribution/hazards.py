@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._rates.birth_cohort import BirthCohort, competing_causes, open_from
+from .._rates.birth_cohort import BirthCohort, competing_causes
+from .._rates.old_age import closed_at
 from .._rates.table import RateTable
 from .._util.arrays import Array
 from .._util.inputs import as_frame, as_list, increasing, vector
-from .._util.messages import listing, show, strict_methods, warn
+from .._util.messages import listing, show, strict_methods
 from .curves import Rate, piece
-from .follow_up import FollowUp, level_rows, read_cohort
+from .follow_up import AtRisk, FollowUp, level_rows, read_cohort
 
 
 def read_times(t: Any, name: str, start: float, infinite: bool) -> Array:
@@ -61,17 +62,18 @@ class Hazards:
     0.644
     """
 
-    __slots__ = ("_breaks", "_disease", "_follow_up", "_known_to", "_open_from", "_other")
+    __slots__ = ("_breaks", "_closed_at", "_disease", "_follow_up", "_known_to", "_other")
 
     def __init__(self, breaks: Any, disease: Any, other: Any = 0) -> None:
         self._breaks = increasing(breaks, "breaks")
         self._disease, self._other = self._rates(disease, "disease"), self._rates(other, "other")
-        self._known_to = self._open_from = np.inf
+        self._known_to = self._closed_at = np.inf
         self._follow_up: FollowUp | None = None
 
     def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
-        for name, value in ({"_follow_up": None, "_open_from": np.inf} | state[1]).items():
-            setattr(self, name, value)
+        for name, value in ({"_follow_up": None, "_closed_at": np.inf} | state[1]).items():
+            if name in self.__slots__:
+                setattr(self, name, value)
 
     @classmethod
     def _estimated(cls, follow_up: FollowUp, breaks: Array, who: str = "") -> Hazards:
@@ -83,6 +85,13 @@ class Hazards:
             )
         found = cls(breaks, *(deaths / time))
         found._known_to, found._follow_up = follow_up.leave.max(), follow_up
+        return found
+
+    def _standardised(self, together: AtRisk) -> Hazards:
+        """Give estimates again, for the ages within each piece at which all groups are at risk."""
+        assert self._follow_up is not None
+        found = Hazards(self._breaks, *together.rates(self._follow_up, self._breaks)[0])
+        found._known_to, found._follow_up = self._known_to, self._follow_up
         return found
 
     @property
@@ -98,7 +107,7 @@ class Hazards:
             return self._estimated(self._follow_up, breaks, " in one of the groups")
         at = piece(self._breaks, breaks)
         found = Hazards(breaks, self._disease[at], self._other[at])
-        found._known_to, found._open_from = self._known_to, self._open_from
+        found._known_to, found._closed_at = self._known_to, self._closed_at
         return found
 
     def _rates(self, given: Any, name: str) -> Array:
@@ -121,6 +130,8 @@ class Hazards:
         other: Any = None,
     ) -> Hazards:
         """Read a rate table along one birth cohort, on the scale of age.
+
+        Past the last closed age group the rates go on rising, by Gompertz's law.
 
         Parameters
         ----------
@@ -159,7 +170,7 @@ class Hazards:
         breaks, disease = cohort.breaks(), as_list(disease)
         both = (disease, competing_causes(rates, disease, other))
         found = cls(breaks, *(cohort.rates(causes, breaks, {}) for causes in both))
-        found._open_from = open_from(rates)
+        found._closed_at = closed_at(rates)
         return found
 
     @classmethod
@@ -296,6 +307,8 @@ class Hazards:
     def survival(self, t: Any) -> Any:
         """Give the probability of being alive at `t`, if alive at the first break.
 
+        Rates from follow-up that begins well after that break count from its first entry.
+
         Parameters
         ----------
         t : float or array_like
@@ -309,11 +322,6 @@ class Hazards:
         ValueError
             If `t` is before the first break.
 
-        Warns
-        -----
-        ValueWarning
-            If the rates are from follow-up that begins well after the first break.
-
         Examples
         --------
         >>> import pmrlogit as pmr
@@ -322,12 +330,9 @@ class Hazards:
         [0.887, 0.449]
         """
         times = read_times(t, "t", self._breaks[0], infinite=True)
-        if (start := self._observed_from) > self._breaks[0]:
-            warn(
-                f"Nobody is at risk before {start:g}, so the first rates were carried back to "
-                f"{self._breaks[0]:g}. Make {start:g} the first break."
-            )
-        return shaped(np.exp(-Rate(self._breaks, self._disease + self._other).cumulative(times)), t)
+        rate, start = Rate(self._breaks, self._disease + self._other), self._observed_from
+        passed = rate.cumulative(np.maximum(times, start)) - rate.cumulative(np.array([start]))
+        return shaped(np.exp(-passed), t)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the rates.

@@ -71,7 +71,10 @@ class _Parts:
         self.behind = np.exp(np.clip(gap, 0, 300))
         # What one more death in each piece would do to each group's cases in these cells.
         share = np.bincount(self.at, self.alive[0], len(breaks)) / self.alive[0].sum()
-        self.leverage, self.per_death = share * cells.time.sum() / stratum.time, 1 / stratum.time
+        self.leverage, self.per_death = (
+            share * cells.time.sum() / stratum.precision,
+            1 / stratum.precision,
+        )
 
     def figures(self, more: Array) -> tuple[Array, Array, Array]:
         """Give the exposed's cases; and in each cell, the least caused and the excess ones."""
@@ -109,7 +112,7 @@ class Cohort:
     def _draw(self, stratum: Stratum, number: int, least: float = 0.0) -> Array:
         """Give rates by draw, group, cause and piece; the first draw is the estimate."""
         rates = np.stack([stratum.levels.disease, stratum.levels.other], 1)
-        time = stratum.time[:, None]
+        time = stratum.precision[:, None]
         deaths = np.maximum(rates * time, [[least], [0.0]])
         drawn = np.random.default_rng([self.seed, number]).gamma(
             deaths, size=(self.nrep, *deaths.shape)
@@ -178,7 +181,7 @@ class Cohort:
         """Give the time in each level from which the data show that exposure has had an effect."""
         level, found = alpha / 2 / sum(len(s.levels.breaks) for s in self.strata.values()), []
         for stratum, rates in zip(self.strata.values(), self._rates, strict=True):
-            unexposed, exposed = stratum.time
+            unexposed, exposed = stratum.precision
             excess = np.cumsum((rates[:, 1, 0] - rates[:, 0, 0]) * exposed, axis=1)
             excess -= np.outer(self._one_more, np.maximum.accumulate(exposed / unexposed))
             shown = np.quantile(excess[1:], level, axis=0, method="lower") > 0

@@ -23,6 +23,7 @@ class Stratum:
     `size` counts the exposed workers, and `end` is when the last of them left. A piece's
     person-time is taken to thin out within it as the exposed's survival does. It goes on after the
     end only in the level that was followed `longest`, so that any time has some weight.
+    `precision` is the person-time that would give plain rates the same variance.
     """
 
     levels: Levels
@@ -30,6 +31,7 @@ class Stratum:
     size: int
     end: float
     longest: bool
+    precision: Array
 
     @cached_property
     def _at_risk(self) -> Array:

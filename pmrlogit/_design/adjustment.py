@@ -1,12 +1,20 @@
-"""Whether a logit allows for a group, such as sex."""
+"""Whether a logit allows for a group, such as sex; and terms for those that it must."""
 
 from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._util.messages import warn
-from .design import Design
+from .._formula.formula import Formula
+from .._likelihood.objective import Problem
+from .._likelihood.predictor import Predictor
+from .._likelihood.refits import estimable
+from .._util.arrays import Array
+from .design import Design, Specification
+from .sample import Sample
 
 
 def is_adjusted_for(design: Design, values: pd.Series) -> bool:
@@ -27,12 +35,33 @@ def is_adjusted_for(design: Design, values: pd.Series) -> bool:
     return bool(np.abs(wanted - terms @ np.linalg.lstsq(terms, wanted, None)[0]).max() < 1e-6)
 
 
-def warn_of_lost_group(design: Design, name: str) -> None:
-    """Warn if a group of the rate table is in neither a cause's modelled rate nor the terms."""
-    if not is_adjusted_for(design, design.frame()[name]):
-        warn(
-            f"Nothing allows for {name} in the cause whose rate the risk function models: a "
-            "multistage or other background risk replaces that cause's reference rates, and is "
-            f"the same for every {name}. If exposure differs by {name}, the estimate is biased. "
-            f"Adjust for it, with the term C({name}), or match on it."
-        )
+def lost_groups(design: Design, read: set[Any]) -> list[Any]:
+    """Name the rate table's groups, if a modelled rate has replaced theirs and no term allows for it.
+
+    The risk functions that model a rate `read` some columns, and allow for those themselves.
+    """
+    assert design.spec.rates is not None
+    frame = design.frame()
+    names = [n for n in design.spec.rates._grid.by if n not in read and frame[n].nunique() > 1]
+    if not names or is_adjusted_for(design, frame.groupby(names, observed=True).ngroup()):
+        return []
+    return names
+
+
+def without_repeats(
+    sample: Sample, spec: Specification, own: list[str]
+) -> tuple[Sample, Specification]:
+    """Drop the added columns that the strata, a formula's `own` or each other already make up."""
+    formula = spec.formula
+    assert isinstance(formula, Formula)
+    added = np.flatnonzero(~np.isin(formula.names, [*own, "Intercept"]))
+    order = np.append(np.setdiff1d(np.arange(sample.exog.shape[1]), added), added)
+    predictor = Predictor(sample.exog[:, order], sample.offset)
+    kept: Array = estimable(Problem(sample.likelihood(), predictor, np.full(len(order), np.nan)))[
+        0
+    ].free
+    idle = np.intersect1d(order[~kept], added)
+    return (
+        replace(sample, exog=np.delete(sample.exog, idle, axis=1)),
+        replace(spec, formula=formula.without([formula.names[at] for at in idle])),
+    )

@@ -15,7 +15,7 @@ from .._likelihood.conditional import Conditional
 from .._likelihood.rank import check_estimable, constant_columns
 from .._util.arrays import Array
 from .._util.inputs import aligned, check_finite, column, is_missing, numbers
-from .._util.messages import count, listing, rows, warn
+from .._util.messages import count, listing, rows
 from .._util.selection import Selection
 from . import matching
 from .design import LN_RR, Design, Specification, prefix
@@ -64,7 +64,12 @@ class Extras:
             )
         selection, strata = self._selection, np.full(len(self._selection.keep), -1)
         strata[selection.keep] = matching.number_strata(self.strata_columns())[0]
-        values = selection.take(self.read(data, given, "set_weights"))
+        values = self._column(data, given, "set_weights")
+        values = values.where(~is_missing(values))
+        # A table often gives a set's number only in its first row.
+        values = values.fillna(values.groupby(strata).transform("first"))
+        selection.drop_missing(values.isna(), given if isinstance(given, str) else "set_weights")
+        values = selection.take(values)
         sets = np.zeros(len(strata))
         sets[selection.keep] = whole_counts(
             values, "set_weights", "matched sets", "Give counts, not shares or sampling weights."
@@ -75,22 +80,19 @@ class Extras:
                 "whole matched sets, so give every row of a stratum the same number. To count the "
                 "deaths in each row, use freq_weights."
             )
-        if (lost := ~selection.keep & np.isin(strata, strata[sets > 0])).any():
-            warn(
-                f"set_weights is missing in {rows(selection.index, lost)} but not in the rest of "
-                "their strata, which are fitted without them. Give every row its stratum's number."
-            )
         selection.drop(sets == 0, "with a weight of zero")
         return sets
+
+    def _column(self, data: Any, given: Any, argument: str) -> pd.Series:
+        if isinstance(given, Hashable) and not isinstance(given, tuple):
+            return column(data, given, f"{argument}=")
+        return aligned(given, self._selection.index, argument)
 
     def read(self, data: Any, given: Any, argument: str) -> pd.Series | None:
         """Read a column's name, or a value for each row."""
         if given is None:
             return None
-        if isinstance(given, Hashable) and not isinstance(given, tuple):
-            values = column(data, given, f"{argument}=")
-        else:
-            values = aligned(given, self._selection.index, argument)
+        values = self._column(data, given, argument)
         self._selection.drop_missing(
             is_missing(values), given if isinstance(given, str) else argument
         )
@@ -150,7 +152,7 @@ def assemble(
     likelihood, matched = sample.likelihood(), None
     if isinstance(likelihood, Conditional):
         matched = _count_matches(likelihood, spec)
-        _warn_of_set_weights(sample, likelihood)
+        _check_set_weights(sample, likelihood)
     informing = likelihood.weights > 0
     counted = informing * likelihood.repeats if isinstance(likelihood, Conditional) else informing
     n_cases, n_deaths = int(likelihood.cases @ counted), int(likelihood.weights.sum())
@@ -213,18 +215,18 @@ def _count_matches(likelihood: Conditional, spec: Specification) -> Matching:
     )
 
 
-def _warn_of_set_weights(sample: Sample, likelihood: Conditional) -> None:
-    """Warn of frequency weights that belong to strata, as those of a table of pairs do."""
+def _check_set_weights(sample: Sample, likelihood: Conditional) -> None:
+    """Refuse frequency weights that belong to strata, as those of a table of pairs do."""
     copies = sample.copies
     if copies is None or sample.set_weights is not None:
         return
     if copies[likelihood.weights > 0].max() > 1 and not (
         matching.varies(copies, likelihood.strata).any()
     ):
-        warn(
-            "freq_weights is the same throughout each stratum, as if it counted matched sets. It "
-            "is taken to count deaths within a stratum, so a pair with a weight of 10 is one set "
-            "of 20 deaths. If it counts sets, pass it as from_formula(..., set_weights=) instead."
+        raise ValueError(
+            "freq_weights is the same throughout each stratum, as if it counted matched sets. If it "
+            "does, pass it as from_formula(..., set_weights=) instead. If it counts deaths, so that "
+            "a pair with a weight of 10 is one set of 20, also give set_weights= a column of 1s."
         )
 
 

@@ -197,8 +197,9 @@ class Design:
         """Pick the columns whose values in the predictor's rows are not the sample's."""
         return []
 
-    def check_reference(self, reference: dict[Any, Any]) -> None:
-        """Warn if the model is known to read more that would change with these columns."""
+    def in_full(self, reference: dict[Any, Any]) -> dict[Any, Any]:
+        """Add to a reference the columns that are computed from its own."""
+        return reference
 
     def spread(self, values: Array) -> Array:
         """Give the predictor's rows the values of the sample's."""

@@ -18,8 +18,8 @@ from .._saved import register
 from .._util.arrays import Array
 from .._util.failures import CODE_ERRORS
 from .._util.follow_up import at_ages, with_exposures
-from .._util.messages import listing, progress, rows, show, warn
-from ..exceptions import SpecificationWarning, ValueWarning
+from .._util.messages import listing, progress, rows, show
+from ..exceptions import ValueWarning
 
 MEMBERS = 2_000_000  # Of the risk sets in a block, at least.
 _CHUNK = 400_000  # Members whose exposures are computed at once.
@@ -105,7 +105,7 @@ class Exposures:
         return found
 
     def check(self, at_exit: pd.DataFrame, enter: Array, leave: Array) -> None:
-        """Refuse a function that mixes rows, and question one that ignores age."""
+        """Refuse a function that mixes rows, or that ignores age."""
         everyone = np.arange(len(self.frame))
         some = everyone[:: -(len(everyone) // 50 + 2)]
         # Some workers alone, and then each at three ages together.
@@ -133,11 +133,11 @@ class Exposures:
                 own is not None and agree(own[name], at_exit[name], len(own)).all()
                 for own in earlier
             ):
-                warn(
+                raise ValueError(
                     f"exposures[{show(name)}] is the same at every age. It should read the age "
                     f"from column {show(self.age)} of the rows that it is given, as "
-                    f"history.cumulative(rows, age={show(self.age)}) does.",
-                    SpecificationWarning,
+                    f"history.cumulative(rows, age={show(self.age)}) does. If it is a "
+                    "constant, make it a column of the data."
                 )
 
     def check_never_known(self, name: Any, absent: Array, enter: Array, leave: Array) -> None:

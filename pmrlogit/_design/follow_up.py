@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,14 +11,15 @@ import numpy as np
 import pandas as pd
 
 from .._formula.formula import Formula, Scope, evaluate
+from .._history.measures import growing_measures
 from .._likelihood.cox import TIES, Cox
 from .._likelihood.risk_sets import RiskSets
 from .._rates.deaths import died_of
 from .._util.arrays import Array
-from .._util.follow_up import OLDEST, read_follow_up
+from .._util.follow_up import OLDEST, at_risk_between, read_follow_up, warn_of_never_at_risk
 from .._util.inputs import as_list, column, is_indicator, numbers
 from .._util.messages import check_choice, count, listing, rows, show, warn
-from .._util.rounding import ranks
+from .._util.user_code import frozen
 from .._util.workers import check_repeats, worker_numbers
 from . import hindsight, matching
 from .assemble import Extras, finish
@@ -51,7 +53,7 @@ def cox_design(formula: str, scope: Scope, subset: Any, options: dict[str, Any])
             "would bias the fit. Age is already the time scale. For calendar time, stratify on the "
             "year of birth."
         )
-    entered, left = _ranks(builder, enter, leave, died)
+    entered, left = _ranks(builder, None if options["entry"] is None else enter, leave, died)
     enter, leave, died = (selection.take(part) for part in (enter, leave, died))
     if not died.any():
         raise ValueError(
@@ -67,9 +69,20 @@ def cox_design(formula: str, scope: Scope, subset: Any, options: dict[str, Any])
     frame, ages = builder.frame(), leave[died][heads]
     varying, years = _varying(builder.columns(), functions, [age, year]), _years(frame, year)
     changing = [*functions, age, year]
-    constant = {f"Column {show(name)}": frame[name] for name in read if name not in changing}
-    constant |= {f"The stratum {show(key.name)}": key for key in extras.strata_columns()}
-    hindsight.warn_of_exit_times(constant, (enter, leave, years), died, age, year)
+    if (sets.last - sets.first > 1).any():  # Otherwise each row is in one set, at its own end.
+        keys = {
+            n
+            for risk, _ in builder.risks
+            if risk._settings()
+            for n in risk._find_columns(scope, age)
+        }
+        constant = {
+            name: frame[name] for name in builder.columns() if name not in (*changing, *keys)
+        }
+        constant |= {key.name: key for key in extras.strata_columns()}
+        hindsight.check_constant(
+            constant, frame, (enter, leave, years), died, [age, year, *functions]
+        )
     names, episodes = [name for name in varying if name in functions], Episodes.whole(sets)
     if varying:
         exposures = Exposures(functions, selection.take(given), age, year)
@@ -78,12 +91,13 @@ def cox_design(formula: str, scope: Scope, subset: Any, options: dict[str, Any])
     check_repeats(frame, died, enter, leave, years)
     workers = worker_numbers(frame, years - leave, enter, leave)
     if year in read:
-        hindsight.warn_of_two_births(frame, workers, years - leave, year)
+        hindsight.check_one_birth(frame, workers, years - leave, year)
     sample = extras.sample(
         1.0 * died, 1.0 - died, FollowUp, exog=np.empty(0), offset=np.empty(0), ln_rr=None,
         frame=frame, first=sets.first, last=sets.last, ages=ages, ties=options["ties"],
         workers=workers, years=leave - enter,
         changing=changing, varying=varying, episodes=episodes,
+        derived=_derived(functions, reads, [n for n in builder.columns() if n not in (age, year)]),
     )  # fmt: skip
     try:
         return _finish(builder, extras, sample, frame, reads)
@@ -147,15 +161,11 @@ def _read_cases(builder: Builder, case: Any) -> Array:
         )
     died[known] = numbers(values, "The response") == 1
     if (absent := selection.keep & ~known).any():
-        problem = (
+        raise ValueError(
             f"The response {values.name!r} is missing in {rows(selection.index, absent)}. If they "
             "left follow-up alive they must stay in the risk sets: give them 0, or fit the column "
-            "of causes with case=."
+            "of causes with case=. If their fate is unknown, leave the rows out."
         )
-        if names != [values.name] or died[known].all():
-            raise ValueError(problem)
-        selection.drop_missing(absent, values.name)
-        warn(f"{problem} They are left out.")
     return died
 
 
@@ -167,10 +177,14 @@ def _add_exposures(
     Give the data as they were, the functions, and the columns that each reads.
     """
     scope, keep, age, year = builder.scope, builder.selection.keep, options["age"], options["year"]
-    if options["exposures"] is None:
+    used, given = np.flatnonzero(keep), options["exposures"]
+    if given is None or isinstance(given, Mapping):
+        plain = [name for name in builder.columns() if name not in (given or ())]
+        measures = growing_measures(scope.data, plain, age, year, used, enter[used])
+        given = measures | dict(given or {}) if measures else given
+    if given is None:
         return scope.data, {}, {}
-    exposures = Exposures(options["exposures"], scope.data, age, year)
-    used = np.flatnonzero(keep)
+    exposures = Exposures(given, scope.data, age, year)
     at_exit = exposures.at(used, leave[used])
     if clash := [name for name in exposures.functions if name in (age, year, options["entry"])]:
         raise ValueError(f"exposures= would replace {listing(clash)}. Give it another name.")
@@ -183,6 +197,15 @@ def _add_exposures(
     return exposures.frame, dict(exposures.functions), reads
 
 
+def _derived(
+    functions: dict[Any, Any], reads: dict[Any, list[Any]], model: list[Any]
+) -> dict[Any, Any]:
+    """Copy the functions that compute from one of the model's columns, which a reference may set."""
+    sources = {name: _behind(own, reads) for name, own in reads.items()}
+    derived = [name for name, own in sources.items() if name not in own and set(own) & set(model)]
+    return {name: frozen(functions[name]) for name in derived}
+
+
 def _behind(columns: list[Any], reads: dict[Any, list[Any]]) -> list[Any]:
     """Add to some columns all those from which they are computed."""
     found = dict.fromkeys(columns)
@@ -191,17 +214,14 @@ def _behind(columns: list[Any], reads: dict[Any, list[Any]]) -> list[Any]:
     return list(found)
 
 
-def _ranks(builder: Builder, enter: Array, leave: Array, died: Array) -> tuple[Array, Array]:
+def _ranks(builder: Builder, enter: Array | None, leave: Array, died: Array) -> tuple[Array, Array]:
     """Number the ages in order, and drop the rows that are never at risk."""
     selection = builder.selection
-    entered, left = ranks(selection.take(enter), selection.take(leave))
+    entered, left = at_risk_between(
+        enter if enter is None else selection.take(enter), selection.take(leave)
+    )
     never = selection.spread(entered == left)
-    if (never & died).any():
-        warn(
-            f"The cases in {rows(selection.index, never & died)} die at the age at which they "
-            "enter, so they are never at risk and are left out, as in R and SAS. To count them, "
-            "make their entry a day earlier."
-        )
+    warn_of_never_at_risk(selection.index, never & died)
     selection.drop(never, "with no follow-up")
     return entered[entered < left], left[entered < left]
 
@@ -211,9 +231,10 @@ def _varying(read: list[Any], functions: dict[Any, Any], clocks: list[Any]) -> l
     constant = {str(name).casefold(): name for name in read if name not in (*functions, *clocks)}
     for name in [name for name in functions if name not in read]:
         for near in difflib.get_close_matches(str(name).casefold(), constant, 1, 0.8):
-            warn(
+            raise ValueError(
                 f"The model reads {show(constant[near])}, which is taken as constant over "
-                f"follow-up, and not exposures[{show(name)}]. If they are one, name them alike."
+                f"follow-up, and not exposures[{show(name)}]. If they are one, name them alike; "
+                "if not, leave that function out."
             )
     return [name for name in dict.fromkeys([*functions, *clocks]) if name in read]
 

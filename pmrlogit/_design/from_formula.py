@@ -7,12 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from .._formula.formula import Formula, Scope, split, with_intercept
+from .._formula.expressions import quoted
+from .._formula.formula import Formula, Scope, parse_terms, split, with_intercept
+from .._history.measures import measures_in
 from .._risk.base import Risk
 from .._util.arrays import Array
 from .._util.inputs import column
 from .._util.selection import Selection
-from .adjustment import warn_of_lost_group
+from .adjustment import lost_groups, without_repeats
 from .assemble import Extras, assemble
 from .design import Design, Specification
 from .response import read_response, table_spec
@@ -108,7 +110,16 @@ class Builder:
             spec.rates._grid.check_selected(frame)
         if spec.offset_array:
             total += extras.offset()
-        return spec, {"exog": exog, "offset": total, "ln_rr": ln_rr, "frame": frame}
+        measures = measures_in(frame, spec.risk_columns() + spec.offset_columns(), spec.age)
+        parts = {"exog": exog, "offset": total, "ln_rr": ln_rr, "frame": frame}
+        return spec, parts | {"measures": measures}
+
+    def add_groups(self, names: list[Any]) -> None:
+        """Give every combination of some columns' levels its own term."""
+        added = parse_terms(
+            " * ".join(f"C({quoted(name)})" for name in names), "The rate table's by"
+        )
+        self._terms = self._terms + [term for term in added if term not in self._terms]
 
 
 def design_from_formula(formula: str, scope: Scope, subset: Any, options: dict[str, Any]) -> Design:
@@ -123,9 +134,14 @@ def design_from_formula(formula: str, scope: Scope, subset: Any, options: dict[s
     sample = extras.sample(cases, controls, Sample, **parts)
     design = assemble(sample, spec, builder.title, True, selection.dropped)
     modelled = [risk for risk, _ in builder.risks if risk._replaces_rate]
-    if modelled and spec.rates is not None:
-        rows = scope.on(design.frame())
-        read = {name for risk in modelled for name in risk._find_columns(rows, spec.age)}
-        for name in (name for name in spec.rates._grid.by if name not in read):
-            warn_of_lost_group(design, name)
+    if not modelled or spec.rates is None:
+        return design
+    rows = scope.on(design.frame())
+    if groups := lost_groups(
+        design, {n for r in modelled for n in r._find_columns(rows, spec.age)}
+    ):
+        builder.add_groups(groups)
+        wider, parts = builder.learn(extras)
+        sample, wider = without_repeats(replace(sample, **parts), wider, spec.formula.names)
+        design = assemble(sample, wider, builder.title, True, selection.dropped)
     return design

@@ -1,7 +1,8 @@
-"""Signs that a cohort's columns rest on how follow-up ended, which would bias Cox's model."""
+"""Columns that rest on how follow-up ended, which would bias Cox's model."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,71 +13,129 @@ from .._util.arrays import Array
 from .._util.messages import count, rows, show, warn
 from ..exceptions import SpecificationWarning
 
-_FEW = 5  # Cases. With fewer, any column may follow their times by chance.
+_FEW = 20  # Rows. With fewer, any column may follow their times by chance.
+_SAMPLED = 1000  # Of the cases, and of the others.
+_EXACT = 0.01  # The share of a variance that rounding to whole years may leave.
 
 
-def _restates(values: pd.Series, times: Array, lengths: Array, died: Array) -> bool:
-    """Tell whether a column is a rescaling or a grouping of the times at which some rows end.
-
-    Rows that were split, so that the column holds all through each, do not count.
-    """
-    some = slice(None, None, len(times) // 5000 + 1)
-    values, times, lengths, died = values.iloc[some], times[some], lengths[some], died[some]
-    if np.isnan(times).any() or len(np.unique(times[died])) < _FEW:
-        return False
-    if values.dtype.kind in "iuf" and lengths.mean() > np.ptp(times) / 8:
-        numbers = values.to_numpy(float, na_value=np.nan)
-        with np.errstate(all="ignore"):
-            if all(abs(np.corrcoef(numbers[k], times[k])[0, 1]) > 0.999 for k in (died, ...)):
-                return True
-    if values.dtype == object and not values.map(pd.api.types.is_hashable).all():
-        return False
-    codes = pd.factorize(values, use_na_sentinel=False)[0]
-    order = np.argsort(times)
-    edges = times[order][:-1][np.diff(codes[order]) != 0]
-    if not 0 < len(edges) == codes.max() < len(codes) / 10:
-        return False
-    first, last = np.searchsorted(edges, [times - 0.999 * lengths, times])
-    return bool(np.mean(first < last) > 0.1)
+def _numbers(values: pd.Series) -> Array | None:
+    if values.dtype.kind == "M":
+        return np.asarray((values - values.min()).dt.total_seconds(), float)
+    return values.to_numpy(float, na_value=np.nan) if values.dtype.kind in "iuf" else None
 
 
-def _ends_with_the_study(values: pd.Series, died: Array) -> bool:
-    """Tell whether a column of years is heaped on one date near its end, among the survivors."""
-    if values.dtype.kind not in "iuf":
-        return False
-    years = values.to_numpy(float, na_value=np.nan)
-    if not 1800 < years.min() < (last := years.max()) - 10 < 2200:
-        return False
-    ends = np.unique(np.round(years[~died & (years > last - 1)], 2), return_counts=True)[1]
-    before = np.count_nonzero((years <= last - 1) & (years > last - 10)) / 9
-    return bool(ends.max(initial=0) > 2 * before + 10 > 11)
+def _left(values: Array, columns: list[Array]) -> tuple[Array, Array]:
+    """Regress on some columns: the coefficients, for each in its own spread, and the residuals."""
+    matrix = np.column_stack([own - own.mean() for own in columns])
+    matrix /= np.maximum(np.linalg.norm(matrix, axis=0), 1e-300)
+    slopes = np.linalg.lstsq(matrix, values - values.mean(), rcond=1e-9)[0]
+    return slopes, values - values.mean() - matrix @ slopes
 
 
-def warn_of_exit_times(
-    columns: dict[str, pd.Series], times: tuple[Array, ...], died: Array, age: Any, year: Any
+class _Times:
+    """Some rows' length of follow-up, the times at which it began, and their other columns."""
+
+    def __init__(self, frame: pd.DataFrame, times: tuple[Array, ...], clocks: list[Any]) -> None:
+        enter, leave, years = times
+        self.lengths, self.starts = leave - enter, [enter]
+        self.ends = {"the age at exit": leave, "the length of follow-up": self.lengths}
+        if not np.isnan(years).any():
+            self.starts.append(years - self.lengths)
+            self.ends["the year at exit"] = years
+        numeric = ((name, _numbers(own)) for name, own in frame.items() if name not in clocks)
+        self.columns = {name: own for name, own in numeric if own is not None}
+
+    def _completes(self, values: Array, other: Array | None) -> bool:
+        """Tell whether a column, with the entry and perhaps another, gives the time at exit."""
+        others = [] if other is None else [other]
+        # The unexposed often have 0 for a time since exposure.
+        some = ~np.isnan(sum(others, values)) & (values != 0)
+        if some.sum() < _FEW:
+            return False
+        lengths, own = self.lengths[some], values[some]
+        starts, others = ([part[some] for part in parts] for parts in (self.starts, others))
+        before = _left(lengths, starts + others)[1]
+        slopes, after = _left(lengths, [*starts, *others, own])
+        unknown = before @ before > _EXACT * np.var(lengths) * len(lengths) > 0
+        if not (unknown and after @ after < _EXACT * (before @ before) and slopes[-1] > 0):
+            return False
+        if not others or slopes[-2] < 0:
+            return True
+        # Of two that add up to the exit, such as an age and the time since, one grows with it.
+        grows = _left(lengths, starts)[1]
+        ours, theirs = (part @ grows / np.std(part) for part in (own, others[0]))
+        return bool(slopes[-1] * ours > slopes[-2] * theirs)
+
+    def source(self, name: Any) -> str | None:
+        """Say how a numeric column is made from the time at exit, if it is."""
+        if self._completes(self.columns[name], None):
+            return "the time at exit"
+        for other, values in self.columns.items():
+            if other != name and self._completes(self.columns[name], values):
+                return f"the time at exit and {show(other)}"
+        return None
+
+    def _follows(self, values: pd.Series, times: Array, crossed: bool) -> bool:
+        """Tell whether a column is a grouping, or a rising or falling function, of some times."""
+        known = ~np.isnan(times) & values.notna().to_numpy()
+        if known.sum() < _FEW or not values.map(pd.api.types.is_hashable).all():
+            return False
+        order = np.argsort(times[known])
+        times, lengths, values = (
+            times[known][order],
+            self.lengths[known][order],
+            values[known].iloc[order],
+        )
+        codes = pd.factorize(values)[0]
+        changes = np.diff(codes) != 0
+        if not changes.any() or (np.diff(times)[changes] == 0).any():
+            return False
+        if codes.max() >= len(codes) / 10:
+            monotone = values.is_monotonic_increasing or values.is_monotonic_decreasing
+            if values.dtype.kind != "f" or not monotone:
+                return False
+        elif changes.sum() != codes.max():
+            return False
+        # Rows that were split, so that the column holds all through each, do not count.
+        first, last = np.searchsorted(times[:-1][changes], [times - 0.999 * lengths, times])
+        return not crossed or bool(np.mean(first < last) > 0.1)
+
+    def sources(self, name: Any, values: pd.Series) -> Iterator[str]:
+        if name in self.columns and (source := self.source(name)):
+            yield source
+        yield from (what for what, ends in self.ends.items() if self._follows(values, ends, True))
+        for other, own in self.columns.items():
+            if (
+                other != name
+                and self._follows(values, own, False)
+                and (found := self.source(other))
+            ):
+                yield f"{show(other)}, which comes from {found}"
+
+
+def check_constant(
+    columns: dict[Any, pd.Series],
+    frame: pd.DataFrame,
+    times: tuple[Array, ...],
+    died: Array,
+    clocks: list[Any],
 ) -> None:
-    """Point out `columns`, taken as constant, that restate the age or the year at exit.
+    """Refuse `columns`, taken as constant, that only the time at exit could have given.
 
     `times` are the ages at entry and at exit, and the years at exit.
     """
-    enter, leave, years = times
-    lengths = leave - enter
+    cases, others = np.flatnonzero(died), np.flatnonzero(~died)
+    most = min(max(len(cases), _FEW), _SAMPLED)  # The cases' exits must weigh as much.
+    some = np.concatenate([own[:: len(own) // (most + 1) + 1] for own in (cases, others)])
+    known = _Times(frame.iloc[some], tuple(part[some] for part in times), clocks)
     for name, values in columns.items():
-        if _restates(values, leave, lengths, died):
-            what, remedy = "age", f"For attained age, read {show(age)}"
-        elif _restates(values, years, lengths, died) or (
-            np.isnan(years).all() and _ends_with_the_study(values, died)
-        ):
-            what, remedy = "year", f"For calendar time, read the column of year=, now {show(year)}"
-        elif _restates(values, lengths, lengths, died):
-            what, remedy = "time since entry", f"Subtract the age at entry from {show(age)}"
-        else:
-            continue
-        warn(
-            f"{name} restates the {what} at exit, but is taken as constant over follow-up, which "
-            f"biases the fit. {remedy}: in a term or in exposures=, that is each risk set's.",
-            SpecificationWarning,
-        )
+        for source in known.sources(name, values.iloc[some]):
+            raise ValueError(
+                f"Column {show(name)} comes from {source}, so it is known only with hindsight: as a "
+                "constant over follow-up it would bias the fit. Compute it at each risk set "
+                f"instead, from {show(clocks[0])} or {show(clocks[1])}, in a term such as "
+                f"I({clocks[0]} - age_first) or in exposures=."
+            )
 
 
 def warn_of_missing_by_outcome(lost: Array, kept: Array, died: Array) -> None:
@@ -94,13 +153,13 @@ def warn_of_missing_by_outcome(lost: Array, kept: Array, died: Array) -> None:
         )
 
 
-def warn_of_two_births(frame: pd.DataFrame, workers: Array, born: Array, year: Any) -> None:
-    """Point out a worker whose rows all have the year of the last."""
+def check_one_birth(frame: pd.DataFrame, workers: Array, born: Array, year: Any) -> None:
+    """Refuse a worker whose rows all have the year of the last."""
     if workers.max() + 1 < len(workers):
         births = pd.Series(born).groupby(workers)
         if (odd := (births.transform("max") - births.transform("min")).to_numpy() > 1).any():
-            warn(
+            raise ValueError(
                 f"In {rows(frame.index, odd)}, one worker's rows give different years of birth, so "
-                f"the year in each risk set is wrong. Column {show(year)} must be the year at the "
+                f"the year in each risk set is unknown. Make column {show(year)} the year at the "
                 "end of each row."
             )

@@ -101,7 +101,7 @@ def new_predictor(
     return new, spec.predictor(new.frame, exog, total)
 
 
-def _less(actual: Array, unexposed: Any, floor: float = 1.0) -> Array:
+def less(actual: Any, unexposed: Any, floor: float = 1.0) -> Array:
     """Subtract, giving exactly 0 for the unexposed, who differ only by rounding."""
     gap = actual - unexposed
     noise = 1e-14 * (np.abs(unexposed) + floor * (unexposed != 0))
@@ -128,17 +128,17 @@ class Comparison:
             unexposed: Any = self.reference.eta(own)
         else:
             unexposed = sum(term.without_dose(own[at])[0] for term, _, at in self.actual.parts())
-        return self.linear.linear(params) + _less(self.actual.eta(own), unexposed)
+        return self.linear.linear(params) + less(self.actual.eta(own), unexposed)
 
     def gradient(self, params: Array) -> Array:
         """Give the derivatives of `log_risk` in all the parameters."""
         own, index = params[self.places], self.new.frame.index
         risky = expand(self.actual, own, index).jacobian().copy()
         if self.reference is not None:
-            risky = _less(risky, expand(self.reference, own, index).jacobian(), 0.0)
+            risky = less(risky, expand(self.reference, own, index).jacobian(), 0.0)
         else:
             for term, _, place in self.actual.parts():
-                risky[:, place] = _less(risky[:, place], term.without_dose(own[place])[1], 0.0)
+                risky[:, place] = less(risky[:, place], term.without_dose(own[place])[1], 0.0)
         gradient = np.zeros((len(index), len(params)))
         gradient[:, : self.linear.k_linear] = self.linear.exog
         gradient[:, self.places] = risky
@@ -173,8 +173,7 @@ def compare(design: Design, data: Any, reference: Any) -> Comparison:
         linear = Predictor(np.empty((len(new.frame), 0)), offset)
         return Comparison(new, linear, _risks(spec, new.frame), None, places)
 
-    reference = _check_reference(reference, spec)
-    design.check_reference(reference)
+    reference = design.in_full(_check_reference(reference, spec))
     part = _touched(spec, reference)
     new = read_rows(design, data, part.risk_columns() + part.offset_columns(), part)
     altered = with_values(new.frame, reference)
@@ -218,14 +217,43 @@ def against_zero(design: Design, data: Any) -> Comparison:
     spec, places = _case_side(design)
     if data is not None:
         spec.check_portable()
-    new, offset = _read_with_offsets(design, data, spec, spec.formula)
+    new, offset = _read_with_offsets(design, data, spec, spec.formula, _offset_doses(design, data))
     exog = spec.formula.matrix(new.frame)
     exog[:, design.info.constant] = 0.0
     return Comparison(new, Predictor(exog, offset), _risks(spec, new.frame), None, places)
 
 
+def _offset_doses(design: Design, data: Any) -> list[Any]:
+    """Name the doses that only offsets read: columns that start from 0, where an offset is 0 too.
+
+    A log rate is no such thing. A bare column is one only if some row has that 0.
+    """
+    spec, found = design.spec, list[Any]()
+    if not spec.offset_columns():
+        return found
+    own = [
+        n
+        for n in spec.offset_columns()
+        if n not in (*spec.risk_columns(), *spec.table_columns(), spec.age, spec.year)
+    ]
+    frame = (
+        design.frame() if design.data is not None or data is None else as_frame(data, "New data")
+    )
+    terms = spec.offset_terms
+    for name in [name for name in own if name in frame and frame[name].dtype.kind in "biuf"]:
+        row = with_values(frame.iloc[:1], {name: 0})
+        at_zero = attempt(terms.involving([name]).matrix, row) if terms else np.zeros(1)
+        bare = name == spec.offset_column or (
+            terms is not None and f"offset({name})" in terms.names
+        )
+        least = frame[name].min()
+        if at_zero is not None and not at_zero.any() and (least == 0 or (least > 0 and not bare)):
+            found.append(name)
+    return found
+
+
 def _read_with_offsets(
-    design: Design, data: Any, spec: Specification, formula: Formula | Columns
+    design: Design, data: Any, spec: Specification, formula: Formula | Columns, doses: Any = ()
 ) -> tuple[NewRows, Array]:
     """Read rows for `formula` and the risks, and give their part in the offsets.
 
@@ -233,7 +261,8 @@ def _read_with_offsets(
     it belongs to the relative risk. Any other describes the background, and cancels.
     """
     spec, offsets = replace(spec, formula=formula), spec.offset_columns()
-    zero = {name: formula.baseline(name) for name in formula.columns if name in offsets}
+    zero = dict.fromkeys(doses, 0)
+    zero |= {name: formula.baseline(name) for name in formula.columns if name in offsets}
     for risk in spec.risks:
         if shared := [name for name in risk._columns if name in offsets and name not in zero]:
             frame = read_rows(design, None if design.data else data, risk._columns, spec).frame

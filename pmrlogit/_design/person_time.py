@@ -11,9 +11,8 @@ from .._formula.formula import Scope, evaluate
 from .._likelihood.poisson import Poisson
 from .._saved import register
 from .._util.arrays import Array
-from .._util.inputs import check_finite, check_not_negative, column, numbers
-from .._util.messages import count, rows, warn
-from ..exceptions import SpecificationWarning
+from .._util.inputs import check_finite, check_not_negative, column, flag, numbers
+from .._util.messages import count, rows
 from . import matching
 from .assemble import Extras, finish
 from .design import Design
@@ -32,6 +31,8 @@ class PersonTime(Sample):
     @property
     def sizes(self) -> Array:
         return self.time
+
+    at_risk = sizes
 
     def likelihood(self) -> Poisson:
         return Poisson(self.cases, self.time, self.strata)
@@ -94,7 +95,8 @@ def poisson_design(formula: str, scope: Scope, subset: Any, options: dict[str, A
             f"An offset repeats {what}, so the time would count twice. Remove the offset: the "
             "logarithm of the time is added for you."
         )
-    _warn_of_second_time(offset[years > 0], logs, what)
+    if not flag(options["rate_offset"], "rate_offset"):
+        _check_second_time(offset[years > 0], logs, what)
     cases = cases[some]
     sample = extras.sample(cases, np.zeros(len(cases)), PersonTime, time=years, **parts)
     likelihood = sample.likelihood()
@@ -136,25 +138,21 @@ def _time_argument(options: dict[str, Any], builder: Builder) -> tuple[str, Any]
     return given[0], options[given[0]]
 
 
-def _warn_of_second_time(offset: Array, logs: Array, what: str) -> None:
+def _check_second_time(offset: Array, logs: Array, what: str) -> None:
     wide = len(logs) > 10 and np.ptp(offset) > np.ptp(logs) / 2 > 0
     if wide and np.corrcoef(offset, logs)[0, 1] > 0.5:
-        warn(
+        raise ValueError(
             f"The offset rises with {what}, whose logarithm is added for you. If it is one of "
-            "person-years or of expected deaths, the time counts twice: remove it.",
-            SpecificationWarning,
+            "person-years or of expected deaths, the time would count twice: remove it. If it is a "
+            "log rate or a log relative risk, say so with rate_offset=True."
         )
 
 
 def _timeless(sample: PersonTime, likelihood: Poisson, what: str) -> int:
-    """Count the deaths that are fitted in rows with no time, and warn of them."""
-    if (none := (sample.cases > 0) & (sample.time == 0)).any():
-        lost = sample.cases.sum() - likelihood.cases.sum()
-        warn(
-            f"{what} is 0 in {rows(sample.index, none)} with deaths. They are counted, as a death "
-            "just on the edge of a cell should be, but not in the deviance. Other programs drop or "
-            "refuse them. If the time is missing, correct it."
-            + f" Left out, as their strata have no time at all: {count(lost, 'death')}."
-            * bool(lost)
+    """Count the deaths that are fitted in rows with no time."""
+    if (lost := sample.cases != likelihood.cases).any():
+        raise ValueError(
+            f"{what} is 0 throughout the strata of {rows(sample.index, lost)}, whose deaths could "
+            "not be counted. Correct the time, stratify less finely, or leave the rows out."
         )
-    return int(likelihood.cases @ none)
+    return int(likelihood.cases @ (sample.time == 0))

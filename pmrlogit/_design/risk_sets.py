@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -16,9 +16,9 @@ from .._likelihood.predictor import Predictor
 from .._likelihood.risk_sets import RiskSets
 from .._saved import register
 from .._util.arrays import Array
-from .._util.follow_up import at_ages
-from .._util.messages import listing, show, warn
-from ..exceptions import SpecificationWarning, UnavailableError
+from .._util.follow_up import at_ages, with_exposures
+from .._util.messages import listing, show
+from ..exceptions import UnavailableError
 from .design import LARGE, Design, Specification
 from .episodes import Episodes
 from .sample import CohortInfo, Sample
@@ -34,6 +34,7 @@ class FollowUp(Sample):
 
     The sets are in order of stratum and of their `ages`. `workers` numbers the people, of whom one
     may have several rows. The columns `changing` do so with age, and the model reads the `varying`.
+    `derived` has the functions of those that are computed from another of the model's columns.
     """
 
     first: Array
@@ -45,6 +46,11 @@ class FollowUp(Sample):
     changing: list[Any]
     varying: list[Any]
     episodes: Episodes
+    derived: dict[Any, Any] = field(default_factory=dict)
+
+    @property
+    def at_risk(self) -> Array:
+        return self.years
 
     def likelihood(self) -> Cox:
         """Give the likelihood that the workers would have if nothing changed with age."""
@@ -138,16 +144,24 @@ class CoxDesign(Design):
     def changing(self, columns: list[Any]) -> list[Any]:
         return [name for name in columns if name in self.sample.changing]
 
-    def check_reference(self, reference: dict[Any, Any]) -> None:
+    def in_full(self, reference: dict[Any, Any]) -> dict[Any, Any]:
         assert isinstance(self.info, CoxInfo)
-        for name, sources in self.info.sources.items():
-            if name not in reference and (moved := [n for n in reference if n in sources]):
-                warn(
-                    f"exposures[{show(name)}] is computed from {listing(moved)}, but keeps its "
-                    "value when that is set to the reference. Give it in reference= too, or write "
-                    "it as a term of the formula, such as I(dose**2).",
-                    SpecificationWarning,
-                )
+        sources, found = self.info.sources, dict(reference)
+        moved = [n for n in sources if n not in reference and set(sources[n]) & set(reference)]
+        functions = self.sample.derived if moved and self.data is not None else {}
+        if again := {n: own for n, own in functions.items() if n not in reference}:
+            rows = self.frame().copy()
+            for name, value in reference.items():
+                rows[name] = value
+            rows = with_exposures(rows, again)
+            found |= {n: rows[n].iloc[0] for n in moved if n in again and rows[n].nunique() == 1}
+        if unknown := [name for name in moved if name not in found]:
+            raise ValueError(
+                f"exposures[{show(unknown[0])}] is computed from {listing(reference)}, and has no one "
+                "known value at the reference. Give it in reference= too, or write it as a term of "
+                "the formula, such as I(dose**2)."
+            )
+        return found
 
     def spread(self, values: Array) -> Array:
         return values[self.sample.episodes.worker]

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._history.measures import Measure
 from .._likelihood.base import Likelihood
 from .._likelihood.binomial import Binomial
 from .._likelihood.conditional import Conditional
@@ -21,7 +23,8 @@ class Sample:
 
     `cases` and `controls` are for one copy of a row. `positions` locates the rows in
     `source_index`, the index of the data as given. `set_weights` has a value for each stratum: the
-    number of matched sets that it stands for. `expected` is unused, but files hold it.
+    number of matched sets that it stands for. `expected` is unused, but files hold it. The columns
+    `measures` came from an exposure history.
     """
 
     cases: Array
@@ -37,6 +40,7 @@ class Sample:
     frame: pd.DataFrame | None
     set_weights: Array | None = None
     expected: Array | None = None
+    measures: dict[Any, Measure] = field(default_factory=dict)
 
     @property
     def index(self) -> pd.Index:
@@ -52,6 +56,11 @@ class Sample:
     def sizes(self) -> Array:
         """What each row counts for in a mean that describes the study."""
         return np.asarray((self.cases + self.controls) * self.repeats)
+
+    @property
+    def at_risk(self) -> Array:
+        """What each row counts for in a mean over those at risk, for whom the controls stand."""
+        return np.asarray(self.controls * self.repeats)
 
     def take(self, rows: Array) -> Sample:
         """Keep some of a logit's rows."""

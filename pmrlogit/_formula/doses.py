@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from .._util.messages import warn
-from ..exceptions import SpecificationWarning
 from .formula import Block, Formula, Scope
 
 
@@ -32,7 +30,7 @@ def learn_doses(terms: list[patsy.Term], frame: pd.DataFrame, scope: Scope) -> F
                 blocks.append(_from_reference(block, factors[0], _reference(formula, factors[0])))
         else:
             blocks.append(block)
-            _warn_of_no_unexposed(formula, block, list(members.values()), frame)
+            _check_some_unexposed(formula, block, list(members.values()), frame)
     kept = {name for block in blocks for name in block.names}
     return replace(formula, blocks=blocks, names=[name for name in formula.names if name in kept])
 
@@ -58,17 +56,16 @@ def _from_reference(block: Block, factor: int, level: int) -> Block:
     return replace(block, contrasts=contrasts, names=names.ravel(order="F").tolist())
 
 
-def _warn_of_no_unexposed(
+def _check_some_unexposed(
     formula: Formula, block: Block, terms: list[list[int]], frame: pd.DataFrame
 ) -> None:
-    """Point out ``C(level) + C(level):age``, whose first level has an excess growing with age."""
+    """Refuse ``C(level) + C(level):age``, whose first level has an excess growing with age."""
     contrasts = block.contrasts[0] if block.contrasts else None
     if contrasts is None or contrasts.shape[1] < len(contrasts) or block.factors[:1] not in terms:
         return
     if formula.matrix(frame).any(axis=1).all():
-        warn(
+        raise ValueError(
             f"The dose {block.term!r} has a slope at every level, so no death is unexposed. If the "
             "number modifies the category's effect, move it to modifiers=. If it is a dose with a "
-            "slope in each group, write it first.",
-            SpecificationWarning,
+            "slope in each group, write it first."
         )

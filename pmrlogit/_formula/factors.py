@@ -45,10 +45,14 @@ class LearningFactor(patsy.EvalFactor):
     `given` has the rows before `tidy`, and `rows` those on which it was evaluated.
     """
 
-    def __init__(self, code: str, given: pd.DataFrame, rows: pd.DataFrame, objects: Any) -> None:
+    def __init__(
+        self, code: str, given: pd.DataFrame, rows: pd.DataFrame, objects: Any, learned: Any = None
+    ) -> None:
         super().__init__(code)
         self.rows = rows = safe_rows(code, rows, objects)
-        value, self.transforms = (rows[code], []) if code in rows else evaluate(code, rows, objects)
+        value, self.transforms = (
+            (rows[code], []) if code in rows else evaluate(code, rows, objects, learned)
+        )
         read = columns_read(code, rows.columns)
         # Whole numbers are floats if they must hold NaN, and objects if int64 cannot hold them.
         whole = any(given[n].dtype.kind in "iu" and rows[n].dtype.kind == "f" for n in read)

@@ -8,6 +8,7 @@ from __future__ import annotations
 import ast
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -197,6 +198,21 @@ class Scope:
             )
 
 
+_KEPT: ContextVar[dict[str, Any] | None] = ContextVar("kept", default=None)
+
+
+@contextmanager
+def keeping_scales(formulas: list[Formula]) -> Iterator[None]:
+    """Have new formulas take the centres, scales and knots that these have learned."""
+    for formula in formulas:
+        formula.check_portable()
+    token = _KEPT.set({f.code: f.transforms for formula in formulas for f in formula.factors})
+    try:
+        yield
+    finally:
+        _KEPT.reset(token)
+
+
 @register("block")
 @dataclass(frozen=True, eq=False)
 class Block:
@@ -228,7 +244,10 @@ class Formula:
     def learn(cls, terms: Terms, frame: pd.DataFrame, scope: Scope) -> Formula:
         columns, objects = scope.resolve(terms)
         given, frame = frame, tidy(frame, columns)
-        learning = {code: LearningFactor(code, given, frame, objects) for code in _codes(terms)}
+        learning = {
+            code: LearningFactor(code, given, frame, objects, (_KEPT.get() or {}).get(code))
+            for code in _codes(terms)
+        }
         terms = [patsy.Term([learning[factor.code] for factor in term.factors]) for term in terms]
         with _explained("The formula cannot be evaluated"), np.errstate(all="ignore"):
             (design,) = patsy.design_matrix_builders(
@@ -297,7 +316,9 @@ class Formula:
         return find_gaps(codes, frame.loc[:, frame.columns.isin(self.columns)], self.objects)
 
     def without(self, names: list[str]) -> Formula:
-        return replace(self, names=[name for name in self.names if name not in names])
+        kept = [name for name in self.names if name not in names]
+        blocks = [block for block in self.blocks if not set(block.names).isdisjoint(kept)]
+        return replace(self, names=kept, blocks=blocks)
 
     def involving(self, columns: list[Any]) -> Formula:
         """Keep the terms that read any of `columns`."""

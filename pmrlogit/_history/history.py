@@ -17,6 +17,7 @@ from .._util.rounding import ROUNDING
 from .._util.workers import IdLookup, number_workers
 from ..exceptions import ValueWarning
 from .jobs import JobReader
+from .measures import note
 from .periods import ExposurePeriods
 
 
@@ -101,7 +102,16 @@ class ExposureHistory:
     [5.0, 0.0]
     """
 
-    __slots__ = ("_id", "_ids", "_lookup", "_of_everyone", "_periods", "audit", "notes")
+    __slots__ = (
+        "__weakref__",
+        "_id",
+        "_ids",
+        "_lookup",
+        "_of_everyone",
+        "_periods",
+        "audit",
+        "notes",
+    )
 
     def __init__(
         self,
@@ -413,6 +423,8 @@ class ExposureHistory:
             lag, far = real(window[0], "The window's start", least=0), window[1]
             far = far if far == np.inf else real(far, "The window's end", above=lag)
         ids, ages = self._columns(data, id, age)
+        span = {"lag": lag} if window is None else {"window": [lag, far]}
+        note(self, "cumulative", **span, id=id, age=age)
         if far == np.inf and (firsts := _runs(ids, ages)) is not None:
             dose = self._periods_of(ids.iloc[firsts]).dose_along(firsts, ages - lag)
             return pd.Series(dose, ids.index, name="cumulative", copy=False)
@@ -457,6 +469,7 @@ class ExposureHistory:
         [20.0]
         """
         periods, ages = self._exposed(data, lag, id, age)
+        note(self, "duration", lag=lag, id=id, age=age)
         years = np.bincount(periods.row, periods.stop - periods.start, len(ages))
         return _measure(years, ages, "duration")
 
@@ -488,6 +501,7 @@ class ExposureHistory:
         [1.25]
         """
         periods, ages = self._exposed(data, lag, id, age)
+        note(self, "average", lag=lag, id=id, age=age)
         time = periods.stop - periods.start
         dose, years = (
             np.bincount(periods.row, time * x, len(ages)) for x in (periods.intensity, 1)
@@ -522,6 +536,7 @@ class ExposureHistory:
         [0.0, 2.0]
         """
         periods, ages = self._exposed(data, lag, id, age)
+        note(self, "peak", lag=lag, id=id, age=age)
         np.maximum.at(highest := np.zeros(len(ages)), periods.row, periods.intensity)
         return _measure(highest, ages, "peak")
 
@@ -607,6 +622,7 @@ class ExposureHistory:
         [0.0, 30.0]
         """
         first, ages = self._first(data, lag, id, age)
+        note(self, "years_since_first", lag=lag, never=never, id=id, age=age)
         return _measure(np.where(np.isnan(first), never, ages - first), ages, "years_since_first")
 
     def years_since_last(
@@ -651,6 +667,7 @@ class ExposureHistory:
         [0.0, 15.0]
         """
         index, periods, ages = self._read(data, id, age)
+        note(self, "years_since_last", never=never, id=id, age=age)
         periods = periods.before(ages)
         last = np.full(len(ages), -np.inf)
         exposed = periods.intensity > 0

@@ -63,10 +63,10 @@ def _fractions(
     shares, inverse = np.array(list(weights.values())) / totals[:, None], np.exp(-log_risk)
     means = np.where(shares > 0, shares * inverse, 0.0).sum(axis=1)
 
-    def error(at: int, own: bool = True, through: bool = True) -> Error:
+    def error(at: int, through: bool = True) -> Error:
         counted, parts = np.zeros(len(influence.cases), dtype=bool), np.zeros(len(influence.cases))
         counted[cases], values = shares[at] > 0, np.where(shares[at] > 0, inverse, 0.0)
-        parts[cases] = own * (values - means[at]) * (shares[at] > 0) / totals[at]
+        parts[cases] = (values - means[at]) * (shares[at] > 0) / totals[at]
         slope = -(shares[at] * values) @ gradient * through
         runaway = through and gradient[shares[at] > 0][:, fit.irregular].any()
         return Error(np.nan, np.inf, ()) if runaway else influence.error(counted, parts, slope)
@@ -78,18 +78,12 @@ def _fractions(
         used = np.flatnonzero(gradient.any(axis=0))
         if (unsound := _unsound(fit, used, limits, shares @ gradient.any(axis=1) > 0, alpha)).any():
             own, own_df = np.array([error(at, through=False)[:2] for at in range(len(totals))]).T
-            through = np.array([error(at, own=False).se for at in range(len(totals))])
-            correlation = (se**2 - own**2 - through**2) / (2 * own * through)
-            ratio = np.nan_to_num(own / spread(shares, inverse, totals), nan=1.0, posinf=1.0)
-            following = Parts(
-                shares,
-                totals,
-                np.nan_to_num(means, nan=1.0),
-                t_critical(alpha, own_df) * np.where(ratio > 1e-6, ratio, 1.0),
-                np.nan_to_num(correlation, nan=1.0).clip(0, 1),
-            ).limits(
-                confidence_region(fit, used, alpha),
-                finite_log_risks(of_cases, *[np.arange(len(cases))] * 2),
+            ratio, free = own / spread(shares, inverse, totals), np.maximum(totals - 1, 1)
+            reach = t_critical(alpha, np.minimum(own_df, free)) * np.sqrt(totals / free)
+            reach *= np.where((ratio > 1e-6) & (ratio < np.inf), ratio, 1.0)  # As for clusters.
+            log_risks = finite_log_risks(of_cases, *[np.arange(len(cases))] * 2)
+            following = Parts(shares, totals, reach).limits(
+                confidence_region(fit, used, alpha), log_risks
             )
             limits = np.where(unsound, following, limits)
     rows = zip(totals, means, errors, *limits, strict=True)

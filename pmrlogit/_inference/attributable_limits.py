@@ -20,30 +20,26 @@ def spread(shares: Array, inverse: Array, totals: Array) -> Array:
 class Parts(NamedTuple):
     """Some groups of the cases, a row each, whose mean inverse relative risk is Q.
 
-    Sampling the cases alone would give Q limits `reach` times its `spread` away, and that error has
-    the `correlation` with the one that comes through the parameters.
+    Sampling the cases alone would give Q limits `reach` times its `spread` away.
     """
 
     shares: Array
     totals: Array
-    means: Array
     reach: Array
-    correlation: Array
 
     def _widened(self, inverse: Array, some: Array) -> Array:
-        """Give ln Q at some parameters, moved away from its estimate by the cases' own error.
+        """Give ln Q at some parameters, less and plus the cases' own error, in two rows.
 
-        That is taken at these parameters, where it vanishes with the effect.
+        That error vanishes with the effect. It adds to the parameters' in full, because cases who
+        by chance had high doses raise the estimate too.
         """
         shares = self.shares[some]
         logs = np.log(means := shares @ inverse)
         own = self.reach[some] * spread(shares, inverse, self.totals[some]) / means
-        gap = logs - np.log(np.maximum(self.means[some], 1e-15))
-        size = np.abs(gap)
-        more = np.sqrt(size**2 + 2 * self.correlation[some] * size * own + own**2) - size
-        # Towards no effect the move is in proportion, so that it never crosses over.
-        nearer = logs * np.exp(-more / np.maximum(np.abs(logs), 1e-300))
-        return np.array([np.where(side * logs < 0, nearer, logs + side * more) for side in (-1, 1)])
+        # Past half-way to no effect the move slows down, so that it never crosses over.
+        share = own / np.maximum(np.abs(logs), 1e-300)
+        nearer = logs * np.where(share < 0.5, 1 - share, 0.25 / np.maximum(share, 0.5))
+        return np.array([np.where(side * logs < 0, nearer, logs + side * own) for side in (-1, 1)])
 
     def limits(self, region: Region | None, log_risks: Callable[[Array], Array]) -> Array:
         """Give each Q's lower and upper limits, in two rows."""

@@ -1,11 +1,11 @@
-"""The person whom a rate table describes, from whom a contrast measures other fitted factors."""
+"""The people whom a rate table describes, against whom a contrast measures other fitted factors."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,11 +14,13 @@ from pandas.api.types import is_hashable
 from .._design.design import Specification
 from .._formula.expressions import tidy
 from .._util.arrays import Array
-from .._util.messages import show, suggest
+from .._util.inputs import real
+from .._util.messages import listing, show, suggest
 from ..exceptions import UnavailableError
 from .fit import Fit, remembered
 
 BIRTH_YEAR = "birth_year"
+CELLS = ("age_band", "period")  # As cohort.person_years names its ages and years.
 _ENOUGH = 30  # Rows, for a column's following age not to be a coincidence.
 
 
@@ -41,10 +43,10 @@ def _outside_the_table(spec: Specification, names: list[Any]) -> list[Any]:
 
 @remembered("baseline")
 def default_baseline(fit: Fit) -> dict[Any, Any]:
-    """Give each covariate's reference level, or 0 if some deaths have that, or else their mean.
+    """Give each dose's reference level, or 0 if some deaths have that, or else their mean.
 
-    A column that only restates age, year or year of birth, such as an age group, gets None, and
-    so does one that identifies people.
+    Any other covariate gets 0 if some deaths have that, and else True. A column that only restates
+    age, year or year of birth, such as an age group, gets None; so does a dose that names people.
     """
     design = fit.design
     spec, sample, frame = design.spec, design.sample, design.frame()
@@ -55,11 +57,19 @@ def default_baseline(fit: Fit) -> dict[Any, Any]:
         times.append(times[1].astype(float) - times[0])  # The year of birth, under any name.
     orders = [_in_order(time) for time in times]
     found: dict[Any, Any] = {}
+    doses = [name for risk in spec.risks for name in risk._doses()]
     for name in covariates(spec):
         known = frame[name].notna().to_numpy()  # A formula may fill the others in.
         values = tidy(frame.loc[known, [name]], [name])[name]
-        if _identifies(values, spec) or (known.all() and any(_follows(values, *o) for o in orders)):
+        if (
+            not _is_plain(values)
+            or (name in doses and _identifies(values, spec))
+            or (fit.of_cohort and name in CELLS)
+            or (known.all() and any(_follows(values, *o) for o in orders))
+        ):
             found[name] = None
+        elif name not in doses:
+            found[name] = 0 if values.dtype.kind in "iuf" and (values == 0).any() else True
         elif (level := _reference_level(values, spec)) is not None:
             found[name] = level
         elif values.dtype.kind in "iuf":
@@ -69,9 +79,6 @@ def default_baseline(fit: Fit) -> dict[Any, Any]:
         else:
             found[name] = _distinct(values).tolist()[0]
     found |= {name: 0 for name in offsets_alone(spec) if (frame[name] == 0).any()}
-    constant = [design.info.names[at] for at in design.info.constant]
-    if len(constant) > 1 and constant[0] in found:  # One of a full set of indicators must be on.
-        found[constant[0]] = 1
     return found
 
 
@@ -89,7 +96,7 @@ def baseline_of(fit: Fit, person: pd.DataFrame, name: Any, needed: bool) -> Any:
     if fit.design.data is not None or "baseline" in fit.memo:
         return default_baseline(fit).get(name)
     if not needed:
-        return None
+        return True
     for formula in fit.design.spec.formulas():
         for factor, coding in formula.categories(name):
             level = formula.baseline(name)
@@ -104,10 +111,54 @@ def baseline_of(fit: Fit, person: pd.DataFrame, name: Any, needed: bool) -> Any:
     )
 
 
+def distinct_rows(frame: pd.DataFrame) -> tuple[Array, Array]:
+    """Give the first of each kind of row, and every row's kind."""
+    kinds = np.zeros(len(frame), dtype=int)
+    for _, values in frame.items():
+        codes = pd.factorize(values, use_na_sentinel=False)[0]
+        kinds = pd.factorize(kinds * (codes.max() + 1) + codes)[0]
+    return np.unique(kinds, return_index=True)[1], kinds
+
+
+class Mix(NamedTuple):
+    """Kinds of people, a row each, and their shares."""
+
+    people: pd.DataFrame
+    shares: Array
+
+    def of(self, columns: list[Any]) -> Mix:
+        """Give the mix of some of the columns."""
+        firsts, kinds = distinct_rows(self.people[columns])
+        return Mix(self.people[columns].iloc[firsts], np.bincount(kinds, self.shares))
+
+
+def mix_of(fit: Fit, given: dict[Any, Any], names: list[Any]) -> Mix:
+    """Give the mix of some columns: as `given`, or else the study's own, independently of those."""
+    people, shares = pd.DataFrame(index=[0]), np.ones(1)
+    if own := [name for name in names if name not in given]:
+        if fit.design.data is None:
+            raise UnavailableError(
+                f"The mix of {listing(own)} that the table's rates describe comes from the deaths, "
+                "which remove_data() has removed. State it in baseline=, as in {'smoker': 0.4}."
+            )
+        sample = fit.design.sample
+        weights = sample.at_risk
+        rows = fit.design.frame()[own][weights > 0]
+        people, shares = Mix(rows, weights[weights > 0] / weights.sum()).of(own)
+    for name in [name for name in names if name in given]:
+        levels = {level: share for level, share in given[name].items() if share > 0}
+        people = people.iloc[np.arange(len(people)).repeat(len(levels))].reset_index(drop=True)
+        people[name] = list(levels) * len(shares)
+        shares = np.outer(shares, list(levels.values())).ravel()
+    return Mix(people, shares)
+
+
+def _is_plain(values: pd.Series) -> bool:
+    return not (values.empty or (values.dtype == object and not values.map(is_hashable).all()))
+
+
 def _identifies(values: pd.Series, spec: Specification) -> bool:
     """Tell whether a column is a key for a user's function to look up, and no measure."""
-    if values.empty or (values.dtype == object and not values.map(is_hashable).all()):
-        return True
     if values.dtype.kind in "iuf" and any(values.name in f.columns for f in spec.formulas()):
         return False
     many = len(values) >= _ENOUGH and values.nunique() > 0.9 * len(values)
@@ -162,13 +213,17 @@ def with_floats(values: Any) -> Any:
 def read_baseline(
     baseline: Any, spec: Specification, groups: list[Any], binary: list[Any]
 ) -> dict[Any, Any]:
-    """Check ``baseline=``; the table is split by `groups`, and the columns `binary` are 0 or 1."""
+    """Check ``baseline=``, and write any share as a dict of each level's.
+
+    The table is split by `groups`, and the columns `binary` are 0 or 1.
+    """
     if baseline is None:
         return {}
     if not isinstance(baseline, (Mapping, pd.Series)):
         raise ValueError("baseline must map columns to values, as in {'smoker': 0.4}.")
     known = [name for name in covariates(spec) if name not in groups]
     known += [name for risk in spec.risks for name in risk._settings()]
+    found = dict(baseline.items())
     for name, value in baseline.items():
         if name not in known and name in spec.risk_columns():
             raise ValueError(
@@ -180,6 +235,9 @@ def read_baseline(
                 f"baseline names {show(name)}, whose effect the model does not estimate. "
                 + suggest(name, known)
             )
+        if isinstance(value, (Mapping, pd.Series)):
+            found[name] = _read_shares(name, value)
+            continue
         infinite = isinstance(value, Real) and np.isinf(float(value))
         if callable(value) or np.ndim(value) or pd.isna(value) or infinite:
             raise ValueError(f"baseline[{show(name)}] must be one value, not {show(value)}.")
@@ -188,4 +246,31 @@ def read_baseline(
                 f"baseline[{show(name)}] is {show(value)}, but the column is 0 or 1. Give a share "
                 "between them, such as 0.4 for 40%."
             )
-    return dict(baseline.items())
+        if (
+            isinstance(value, Real)
+            and 0 < float(value) < 1
+            and (name in binary or _is_yes_or_no(spec, name))
+        ):
+            found[name] = {0: 1 - float(value), 1: float(value)}
+    return found
+
+
+def _read_shares(name: Any, given: Any) -> dict[Any, float]:
+    shares = {k: real(v, f"baseline[{show(name)}][{show(k)}]", least=0) for k, v in given.items()}
+    if abs((total := sum(shares.values())) - 1) > 0.011:  # Published percentages are rounded.
+        raise ValueError(
+            f"The shares in baseline[{show(name)}] add up to {total:g}. Give one for every level, "
+            "such as 0.4 for 40%."
+        )
+    return {level: share / total for level, share in shares.items()}
+
+
+def _is_yes_or_no(spec: Specification, name: Any) -> bool:
+    """Tell from the formulas alone whether a column is a category of 0 and 1."""
+    for formula in spec.formulas():
+        for factor, _ in formula.categories(name):
+            try:
+                factor.values(pd.DataFrame({name: [0.5]}), formula.objects)
+            except ValueError:
+                return factor.levels in ([0, 1], [1, 0])
+    return False

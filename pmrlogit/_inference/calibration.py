@@ -89,8 +89,9 @@ def _inflation(best: Maximum, lattice: Lattice, index: int, side: int, how: Simu
         return 1.0
     critical = float(special.chdtri(1, how.alpha))
     value, near = near_limit(best, lattice, index, side, critical) if side else (0.0, best.start)
+    side = side or (-1 if best.params[index] > 0 else 1)
     # Every limit has the same draws, so none depends on the others, the cores or their order.
-    found = simulated_cutoff(lattice, index, value, near, how.alpha, how.nrep, [how.seed])
+    found = simulated_cutoff(lattice, index, value, near, side, how.alpha, how.nrep, [how.seed])
     return float(np.fmax(found / critical, 1.0))
 
 

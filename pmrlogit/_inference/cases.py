@@ -16,7 +16,7 @@ from .._attribution.quality import read_quality
 from .._design.new_rows import compare, with_values
 from .._design.risk_sets import CoxInfo
 from .._formula.trials import agree
-from .._rates.birth_cohort import open_from
+from .._rates import old_age
 from .._rates.table import check_table
 from .._util.arrays import Array
 from .._util.follow_up import OLDEST, at_ages, with_exposures
@@ -52,7 +52,9 @@ class _Cases:
         warn_if_irregular(fit)
         self._fit = fit
         self._table = check_table(options["rates"])
-        self._exposures = options["exposures"]
+        self._exposures = given = options["exposures"]
+        if design.sample.measures and (given is None or isinstance(given, Mapping)):
+            self._exposures = design.sample.measures | dict(given or {})
         own = design.sample.cases > 0
         self.frame = design.frame()[own]
         self.deaths = (design.sample.cases * design.sample.repeats)[own]
@@ -131,6 +133,7 @@ class _Cases:
         varies = self._exposures or smooth or grid.interpolated or {spec.age, spec.year} & set(read)
         steps = np.arange(self.start.min() // self._step, self._last / self._step) * self._step
         ages = np.concatenate([grid.age_edges, more, [self._last], steps if varies else []])
+        ages = np.append(ages, old_age.steps(grid))
         return np.unique(np.round(ages[ages < OLDEST - 1], 9))
 
     def lives(self, horizon: float = 0.0, quality: Any = None) -> Iterator[Lives]:
@@ -172,10 +175,9 @@ class _Cases:
     def _rates(self, row: Array, ages: Array) -> Array:
         """Give the disease's rates unexposed and exposed, and then the other causes'."""
         spec, frame = self._fit.design.spec, self._at(row, ages)
-        placed = self._table.extend()._place(frame, spec.age, spec.year)
-        table = [
-            f * placed.rates(own) if own else np.zeros(len(row)) for f, own in self.setting.causes
-        ]
+        factors, causes = zip(*self.setting.causes, strict=True)
+        rates = old_age.rates_for_life(self._table, frame, spec.age, spec.year, list(causes))
+        table = [factor * own for factor, own in zip(factors, rates, strict=True)]
         if (ages > self._last).any():
             frame = self._at(row, np.minimum(ages, self._last))
         frame = with_exposures(frame, self._exposures or {})
@@ -197,9 +199,10 @@ class _Cases:
         )
         notes = checks.caution([text] * bool(prevented.any()), SpecificationWarning)
         notes += [bounds.MEANING, *[bounds.INDEPENDENT] * independent, _ESTIMATES]
-        constant = (
-            " Every other column holds from then on as it was at death. For a dose that built up, "
-            "that makes the lower bound too low: give its function in exposures=."
+        followed = f" {listing(self._exposures)} changes with age." if self._exposures else ""
+        constant = followed + (
+            " Every other column holds from then on as it was at death. A dose that built up, and "
+            "that no ExposureHistory made, needs its function in exposures=."
         )
         notes += [
             *self.setting.assumptions(),
@@ -242,6 +245,7 @@ def compensation(fit: Fit, reference: Any, options: dict[str, Any]) -> ResultTab
     horizon = (
         np.inf if np.ndim(horizon) == 0 and horizon == np.inf else real(horizon, "horizon", above=0)
     )
+    checks.check_horizon(horizon, old_age.closed_at(options["rates"]), "The rate table")
     parts = [
         (
             own.bounds(independent),
@@ -267,7 +271,6 @@ def compensation(fit: Fit, reference: Any, options: dict[str, Any]) -> ResultTab
         "a bound or the assigned share, and the others assume mechanisms, which no data reveal. "
         "Deaths from other causes, and deaths still to come, are not counted.",
         *cases.notes(prevented, independent),
-        *checks.open_age_group(open_from(options["rates"]), horizon),
         *[f"Years are counted up to {horizon:g}."] * (horizon < np.inf),
         *["Years are weighted by quality."] * (options["quality"] is not None),
     ]

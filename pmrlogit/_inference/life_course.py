@@ -18,17 +18,19 @@ from .._design.design import Specification
 from .._design.new_rows import Comparison, compare
 from .._design.person_time import PoissonInfo
 from .._likelihood.region import Region, normal_region
-from .._rates.birth_cohort import BirthCohort, competing_causes, middles, open_from
+from .._rates.birth_cohort import BirthCohort, competing_causes, middles
+from .._rates.old_age import closed_at
 from .._rates.table import RateTable
 from .._util.arrays import Array
 from .._util.columns import to_pandas
 from .._util.inputs import as_list, check_alpha, finite_column, numbers, real
 from .._util.messages import check_choice, listing, show, warn
-from ..exceptions import SpecificationWarning
-from .baseline import BIRTH_YEAR, baseline_of, indicators, read_baseline, with_floats
+from .baseline import BIRTH_YEAR, CELLS, baseline_of, indicators, mix_of, read_baseline, with_floats
 from .fit import Fit
+from .infinite import in_the_limit
 from .irregular import warn_of_no_interval
-from .multipliers import LogRatio, Multipliers
+from .log_rates import LogRatio
+from .multipliers import Multipliers
 from .regions import confidence_region, region_method
 from .relative_risks import take_rows
 from .robust import t_critical, wald_df, wald_spread
@@ -156,7 +158,9 @@ def _origin(
     return Origin(region, partial(course.near, estimate, logs), how, caption, notes)
 
 
-def _split_controls(spec: Specification, rates: RateTable, other: list[Any]) -> list[list[Any]]:
+def _split_controls(
+    spec: Specification, rates: RateTable, other: list[Any], stated: bool
+) -> list[list[Any]]:
     """Divide the competing causes into those that a control risk multiplies, and the rest."""
     signed = zip(spec.risks, spec.signs, strict=True)
     if not any(sign < 0 and b._has_dose for b, sign in signed):
@@ -165,39 +169,31 @@ def _split_controls(spec: Specification, rates: RateTable, other: list[Any]) -> 
     parts, controls = grid.elements(other), grid.elements(spec.control or [])
     if controls and set(parts + controls) <= set(grid.causes):
         return [[part for part in parts if (part in controls) == side] for side in (True, False)]
-    if controls and set(controls) == set(parts):
+    if stated or (controls and set(controls) == set(parts)):
         return [other, []]
-    warn(
-        "The contrast leaves control_risk out, as the table does not have the model's control "
-        "causes: competing mortality is the same in both groups. Fit with control= naming causes "
-        "of the table, or build Hazards from the contrast's own, with a higher rate as other.",
-        SpecificationWarning,
+    raise ValueError(
+        "The fitted control_risk multiplies the rates of the model's control causes, which are not "
+        "among the table's. Fit with control= naming causes of the table; or list in other= the "
+        "competing causes that the controls died of, all of which it then multiplies."
     )
-    return [[], other]
 
 
 def _values(baseline: dict[Any, Any]) -> str:
-    return ", ".join(
-        f"{name} = {f'{value:.4g}' if isinstance(value, float) else show(value)}"
-        for name, value in baseline.items()
-    )
+    def written(value: Any) -> str:
+        if isinstance(value, dict):
+            return " and ".join(f"{show(level)} in {share:.0%}" for level, share in value.items())
+        return f"{value:.4g}" if isinstance(value, float) else show(value)
+
+    return ", ".join(f"{name} = {written(value)}" for name, value in baseline.items())
 
 
-def _baseline_note(multipliers: Multipliers) -> str:
-    if not (values := _values(multipliers.baseline)):
-        return "The table's rates are taken to describe the unexposed."
-    absent = f" The person's {listing(multipliers.absent)} was not given, and is at the baseline."
-    absent *= bool(multipliers.absent)
-    return (
-        f"The table's rates are taken to describe someone with {values} (baseline=). The person's "
-        "other fitted factors, measured from there, multiply both hazards. A population's rates "
-        f"already include its mix of such factors, smokers for one.{absent}"
-    )
-
-
-def _check_named(multipliers: Multipliers, named: list[Any], spec: Specification) -> None:
+def _check_named(multipliers: Multipliers, named: list[Any], fit: Fit) -> None:
     """Refuse to multiply a table's rates by what may be a Poisson model's own background."""
-    assumed = [name for name in multipliers.baseline if name not in (*named, *multipliers.absent)]
+    spec = fit.design.spec
+    aged = {spec.age, CELLS[0]} & {*spec.formula.columns, *(spec.strata or ())}
+    if not isinstance(fit.info, PoissonInfo) or fit.info.unit == "expected" or aged:
+        return
+    assumed = [name for name in multipliers.mixed if name not in (*named, *multipliers.absent)]
     if doubtful := [name for name in assumed if name in spec.formula.columns]:
         raise ValueError(
             f"The fitted effect of {listing(doubtful)} would multiply the table's rates. Those "
@@ -227,9 +223,11 @@ class Setting:
         given = read_baseline(with_floats(options["baseline"]), spec, by, binary)
         constant = [fit.info.names[at] for at in fit.info.constant]
         fixed, default = by + constant * (len(constant) == 1), partial(baseline_of, fit, frame)
-        self._multipliers = Multipliers(spec, frame, reference, given, default, fixed, binary)
+        reference = None if reference is None else fit.design.in_full(dict(reference.items()))
+        self._given, mix = given, partial(mix_of, fit, given)
+        self._multipliers = Multipliers(spec, frame, reference, given, default, mix, fixed)
         self._named = [*given, *(() if reference is None else reference.keys())]
-        controls, rest = _split_controls(spec, rates, self._other)
+        controls, rest = _split_controls(spec, rates, self._other, options["other"] is not None)
         self.causes = [(self.smrs[0], disease), (self.smrs[1], controls), (self.smrs[1], rest)]
 
     def course(
@@ -242,15 +240,15 @@ class Setting:
         if not np.isfinite(logs := course.logs(fit.params)).all():
             raise ValueError(
                 "A fitted relative risk is zero, negative or undefined for this person or for the "
-                f"baseline ({multipliers.baseline}). Keep both to the range of doses in the fit."
+                f"baseline ({self._people()}). Keep both to the range of doses in the fit."
             )
         if np.maximum(logs, 0).sum(axis=0).max() > np.log(np.finfo(float).max):
             raise ValueError(
                 "This person's fitted rate is too large for a number. Check the units of their "
-                f"values and of the baseline ({multipliers.baseline})."
+                f"values and of the baseline ({self._people()})."
             )
-        if isinstance(fit.info, PoissonInfo) and logs[1].any():
-            _check_named(multipliers, self._named, fit.design.spec)
+        if logs[1].any():
+            _check_named(multipliers, self._named, fit)
         return course, logs
 
     def assumptions(self) -> list[str]:
@@ -264,13 +262,35 @@ class Setting:
             f"Assumed, as {why}: baseline_smr = {smr:g} times the table's "
             f"rate of {listing(disease)} at the baseline, and other_smr = {other_smr:g} times its "
             f"rate of {listing(self._other) or 'no other cause'}, {effect}.",
-            _baseline_note(self._multipliers),
+            self._baseline_note(),
         ]
+
+    def _people(self) -> str:
+        """Say whom the table's rates describe."""
+        stated = _values(self._multipliers.baseline | self._given)
+        own = ", ".join(str(name) for name in self._multipliers.mixed if name not in self._given)
+        whose = "the cohort's" if self._fit.of_cohort else "the controls'"
+        return ", and ".join(filter(None, [stated, own and f"{whose} mix of {own}"]))
+
+    def _baseline_note(self) -> str:
+        note = "The table's rates are taken to describe the unexposed."
+        if people := self._people():
+            note = f"The table's rates are taken to describe people with {people} (baseline=)."
+        if self._multipliers.mixed or self._given:
+            note += " The person's other fitted factors, against their mean, multiply both hazards."
+            if not self._fit.of_cohort:
+                note += (
+                    " From deaths alone, such a factor is its effect on the case cause over that "
+                    "on the control cause."
+                )
+        if absent := self._multipliers.absent:
+            note += f" The person's {listing(absent)} was not given, and is taken to be theirs."
+        return note
 
     def caption(self, adjusted: bool) -> str:
         smr = self.smrs[0]
         text = "Assuming " + f"{smr:g} times " * (smr != 1) + "the reference rates if unexposed"
-        return text + f", at {_values(self._multipliers.baseline)}" * adjusted
+        return text + f", for {self._people()}" if adjusted else text
 
 
 def person_contrast(
@@ -300,7 +320,7 @@ def person_contrast(
     exposed, unexposed = (
         Hazards(levels.breaks, levels.disease[at], levels.other[at]) for at in (1, 0)
     )
-    unexposed._open_from = exposed._open_from = open_from(cohort.table)
+    unexposed._closed_at = exposed._closed_at = closed_at(cohort.table)
     contrast, (rates, baseline) = Contrast(exposed, unexposed), setting.assumptions()
     assumptions = [
         f"{rates} The confidence limits take these as known.",
@@ -310,4 +330,5 @@ def person_contrast(
     caption = setting.caption(bool(logs[1].any()))
     contrast._origin = _origin(fit, course, options["method"], caption, assumptions)
     contrast._smrs = setting.smrs
+    contrast._beyond = (in_the_limit(fit, logs[0], gradient[0]) - logs[0])[kept]
     return contrast

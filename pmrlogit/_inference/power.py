@@ -19,16 +19,16 @@ from .._util.arrays import Array
 from .._util.inputs import random_generator, real, whole
 from .._util.messages import count, listing, show, warn
 from .._util.result_table import ResultTable
-from ..exceptions import ConvergenceWarning, SpecificationWarning
+from ..exceptions import ConvergenceWarning, SpecificationWarning, UnavailableError
 from .fit import position
 from .fitting import read_fixed
 from .intervals import normal_cutoff
 from .planned_tests import Plan
 
 _DEPLETED = (
-    "The risk sets stay this cohort's, but the cause is so common that another effect would change "
-    "who is left in them. Unless the true value is near this cohort's own, the power can be far "
-    "out: build the model on a cohort from cohort.simulate with that effect."
+    "Power is simulated in this cohort's risk sets, but the cause is so common that another effect would change "
+    "who is left in them. Draw cohorts with that effect from cohort.simulate, and count the fits "
+    "that reject."
 )
 _MOST_STEPS = 25
 _FARTHEST = 1000  # How many times its start a search may go.
@@ -89,9 +89,6 @@ class Power(ResultTable):
             notes.insert(0, f"{text}, as too small or not converged, and did not reject.")
         if self.n_failed > 0.02 * self._nrep:
             warn(notes[0], ConvergenceWarning)
-        if _depleted(plan):
-            notes.insert(0, _DEPLETED)
-            warn(_DEPLETED, SpecificationWarning)
         return notes
 
     def deaths_needed(self, power: float = 0.8) -> float:
@@ -271,5 +268,7 @@ def power(design: Design, params: Any, test: Any, options: dict[str, Any]) -> Po
     deaths = None if deaths is None else real(deaths, "deaths", least=2)
     plan = Plan(design, np.fmax(given, fixed), fixed, at, null, deaths)
     _check_plan(plan)
+    if _depleted(plan):
+        raise UnavailableError(_DEPLETED)
     nrep, seed = whole(options["nrep"], "nrep", 1), random_generator(options["rng"]).integers(2**62)
     return Power(plan, options["alpha"], nrep, int(seed), options["n_jobs"])

@@ -42,12 +42,20 @@ def near_limit(
 
 
 def simulated_cutoff(
-    whole: Lattice, index: int, value: float, near: Start, alpha: float, nrep: int, seed: list[int]
+    whole: Lattice,
+    index: int,
+    value: float,
+    near: Start,
+    side: int,
+    alpha: float,
+    nrep: int,
+    seed: list[int],
 ) -> float:
     """Give the statistic that a share `alpha` of studies exceed if a parameter has this value.
 
-    The other parameters are at their best for that value, which is sought from `near`. It is NaN if
-    the parameter cannot have that value.
+    The other parameters are at their best for that value, which is sought from `near`. If more than half
+    of those studies' estimates lie away from the `side` of the limit, it is raised until only half
+    do. It is NaN if the parameter cannot have that value.
     """
     restricted = whole.problem.fixing(index, value)
     if (best := maximise(restricted, [near], 20, search=False)) is None:
@@ -77,7 +85,21 @@ def simulated_cutoff(
         rough[chosen[known]] = climbed[known]
     elif known.any():
         rough += np.mean((climbed.clip(0) - rough[chosen])[known])
-    return float(np.sort(rough)[-rank])
+    if (at := index - restricted.predictor.k_linear) < 0:
+        moves = outcomes.cases @ _efficient(restricted, eta, index)
+        moves -= np.median(moves)
+    else:
+        moves = whole.thetas[points[0], at] - value
+    one_sided = np.sort(np.where(side * moves < 0, rough, 0.0))[-max(rank // 2, 1)]
+    return float(max(np.sort(rough)[-rank], one_sided))
+
+
+def _efficient(restricted: Problem, eta: Array, index: int) -> Array:
+    """Give the part of a fixed log-linear column that the free ones do not explain."""
+    columns = np.column_stack([Objective(restricted).basis(), restricted.predictor.exog[:, index]])
+    information = restricted.likelihood.evaluate(eta, [columns]).information
+    slopes = np.linalg.lstsq(information[:-1, :-1], information[:-1, -1], rcond=None)[0]
+    return np.asarray(columns @ np.append(-slopes, 1.0))
 
 
 def _heights(lattice: Lattice, eta: Array, outcomes: Outcomes) -> tuple[Array, Array]:

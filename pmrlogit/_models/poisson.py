@@ -61,6 +61,7 @@ class CohortPoisson(CohortModel):
         risk: Any = None,
         strata: Any = None,
         offset: Any = None,
+        rate_offset: bool = False,
         age: str = "age",
         year: str = "year",
         missing: str = "drop",
@@ -85,6 +86,8 @@ class CohortPoisson(CohortModel):
             rate, which takes no parameter, as in Epicure.
         offset : str or array_like, optional
             Anything else to add to the log rate.
+        rate_offset : bool
+            Confirm that an offset which rises with the time is not that time again.
         age, year : str
             The columns of each row's age and year, where a `Multistage` risk or a contrast needs
             them.
@@ -100,11 +103,6 @@ class CohortPoisson(CohortModel):
         ValueError
             If a column is unknown, a count or a time is impossible, or a term's effect cannot be
             estimated. The message names the rows or the term.
-
-        Warns
-        -----
-        ValueWarning
-            If a row has deaths and no time. They are counted.
 
         Examples
         --------

@@ -1487,8 +1487,9 @@ class ProportionateMortalityResults(GenericLikelihoodModelResults):
         baseline_smr : float
             As for `contrast`.
         exposures : dict, optional
-            The functions behind any columns that change with age, as `CohortCox` takes them. Every
-            other column holds from `start_age` on as it was at death.
+            The functions behind any columns that change with age, as `CohortCox` takes them. A
+            column that an `ExposureHistory` made needs none. Every other holds
+            from `start_age` on as it was at death.
         independent : bool
             Declare that the disease and the competing causes are independent.
         other, other_smr, case, last_age, step, baseline

@@ -11,6 +11,7 @@ from .._util.arrays import Array
 from .._util.follow_up import OLDEST
 from .._util.inputs import as_list, real
 from .._util.messages import listing
+from . import old_age
 from .table import RateTable, check_table
 
 LAST_AGE = 100.0
@@ -35,12 +36,6 @@ def competing_causes(rates: RateTable, disease: list[Any], other: Any) -> list[A
     return rest
 
 
-def open_from(rates: RateTable) -> float:
-    """Give the age at which the last age group starts; infinite if the table has only one."""
-    edges = rates._grid.age_edges
-    return float(edges[-2]) if len(edges) > 2 else np.inf
-
-
 class BirthCohort:
     """Those born at one time, from one age on."""
 
@@ -54,7 +49,7 @@ class BirthCohort:
     def breaks(self, step: float | None = None) -> Array:
         """Give the ages at which the cohort changes cell and, given `step`, its multiples."""
         grid = self.table._grid
-        ages = [grid.age_edges, grid.year_edges - self.born]
+        ages = [grid.age_edges, grid.year_edges - self.born, old_age.steps(grid)]
         if step or grid.interpolated:
             step = step or STEP
             multiples = np.arange(np.ceil(self.start / step), self.last / step) * step
@@ -85,4 +80,4 @@ class BirthCohort:
             return np.zeros(len(ages))
         frame = pd.DataFrame({name: groups[name] for name in grid.by}, pd.Index(np.round(ages, 2)))
         frame[0], frame[1] = ages, ages + self.born
-        return self.table.extend()._place(frame, 0, 1).rates(causes)
+        return old_age.rates_for_life(self.table, frame, 0, 1, [causes])[0]

@@ -15,7 +15,7 @@ from .._formula.trials import agree, attempt, spread_out
 from .._likelihood.predictor import Term
 from .._util.arrays import Array
 from .._util.inputs import as_list, real
-from .._util.messages import listing, strict_keywords, warn
+from .._util.messages import listing, strict_keywords
 from .._util.records import People, without_records
 from .._util.selection import Selection
 from .._util.user_code import Lost, frozen, names_used, refuse_change
@@ -199,10 +199,10 @@ class CustomRisk(Risk):
         if not self._listed:
             risk._optional = others
         elif others:
-            hidden = f"{self!r} asks for {listing(others)}, which columns= hides from it."
-            if attempt(risk._trial, some[columns]) is None:
-                raise ValueError(f"{hidden} Add it there.")
-            warn(f"{hidden} Add it there, or drop it from the data.")
+            raise ValueError(
+                f"{self!r} asks for {listing(others)}, which columns= hides from it. Add it there, "
+                "or drop it from the data."
+            )
         risk._check(frame)
         some = risk._read(some)
         return risk._with(_check_values=(some, risk._trial(some)))

@@ -16,7 +16,7 @@ from .values import decode, encode, register
 
 __all__ = ["FORMAT", "reduce", "register", "restore"]
 
-FORMAT = 4
+FORMAT = 5
 
 
 def reduce(value: Any) -> tuple[Any, ...]:

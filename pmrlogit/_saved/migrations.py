@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -108,4 +109,25 @@ def _from_format_3(state: _State) -> _State:
     return state
 
 
-MIGRATIONS = {1: _from_format_1, 2: _from_format_2, 3: _from_format_3}
+def _from_format_4(state: _State) -> _State:
+    """Keep calibrated limits and their cutoffs, under the keys that these now have."""
+    value = state["value"]
+    value = value[1][0] if value[0] == "subclass" else value
+    fit = value[1][1] if value[0] == "results" else value
+    if fit[0] == "fit":
+        keys, values = fit[1]["memo"][1]
+        for key, ends in list(zip(keys, values, strict=True)):
+            if type(key) is tuple and key[1][0] == "calibrated":
+                _, at, alpha, nrep, seed = key[1]
+                plain = NormalDist().inv_cdf(alpha / 2) ** 2
+                # Its P value was not calibrated.
+                ratios = zip((-1, 0, 1), (ends[0][1][2], plain, ends[1][1][2]), strict=True)
+                for side, cutoff in ratios:
+                    keys.append(("tuple", ["inflation", at, side, alpha, nrep, seed]))
+                    values.append(cutoff / plain)
+                keys.append(("tuple", [*key[1], alpha]))
+                values.append([("tuple", end[1][:2]) for end in ends])
+    return state
+
+
+MIGRATIONS = {1: _from_format_1, 2: _from_format_2, 3: _from_format_3, 4: _from_format_4}

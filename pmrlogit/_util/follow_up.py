@@ -11,8 +11,8 @@ import pandas as pd
 
 from .arrays import Array
 from .inputs import aligned, column, finite_column
-from .messages import listing, rows, show
-from .rounding import rounding, tidy
+from .messages import listing, rows, show, warn
+from .rounding import ranks, rounding, tidy
 
 OLDEST = 150  # Beyond this an "age" is in other units, or is a calendar year.
 _LIVING = re.compile(r"|0(\.0)?|alive|living|censored|lost.*|none", re.IGNORECASE)
@@ -36,6 +36,26 @@ def read_follow_up(data: pd.DataFrame, entry: Any, age: Any) -> tuple[Array, Arr
             "Correct these ages or leave the rows out."
         )
     return enter, leave
+
+
+def at_risk_between(enter: Array | None, leave: Array) -> tuple[Array, Array]:
+    """Number ages in order. A row is at risk after its first number, and up to its second.
+
+    With no ages at entry, everyone is at risk from the very start, time 0 included.
+    """
+    if enter is None:
+        return np.zeros(len(leave), dtype=int), ranks(leave)[0] + 1
+    entered, left = ranks(enter, leave)
+    return entered, left
+
+
+def warn_of_never_at_risk(index: pd.Index, cases: Array) -> None:
+    """Point out cases with no follow-up. Nobody else who entered then is in their risk set."""
+    if cases.any():
+        warn(
+            f"The cases in {rows(index, cases)} die at the age at which they enter, so they were "
+            "never at risk and are left out, as in R and SAS. Check their ages."
+        )
 
 
 def read_causes(data: pd.DataFrame, cause: Any) -> pd.Series:

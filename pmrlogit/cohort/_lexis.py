@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._history.history import ExposureHistory
+from .._history.measures import measures_in
 from .._history.periods import ExposurePeriods
 from .._rates.table import RateTable, check_table
 from .._util.arrays import Array, expand_ranges
@@ -58,6 +59,7 @@ class Lifelines:
     enter: Array
     leave: Array
     years: Array
+    late: bool = True  # False if all are followed from time 0.
 
     @classmethod
     def read(cls, data: Any, entry: Any, age: Any, year: Any) -> Lifelines:
@@ -67,7 +69,15 @@ class Lifelines:
         if year is not None:
             years = finite_column(data, year, "the year at exit (year=)")
             years = tidy(years, rounding(data[year], 2000))
-        return cls(data, age, year, enter, leave, years)
+        return cls(data, age, year, enter, leave, years, entry is not None)
+
+    def with_measures(self, exposures: Any) -> Any:
+        """Add to some exposures the functions of any columns that a history measured at exit."""
+        if not (exposures is None or isinstance(exposures, Mapping)):
+            return exposures
+        plain = [name for name in self.data if name not in (exposures or ())]
+        found = measures_in(self.data, plain, self.age)
+        return found | dict(exposures or {}) if found else exposures
 
     def causes(self, cause: Any, id: Any = "id") -> pd.Series:
         """Give the causes of death, and check that nobody is entered twice."""
@@ -88,7 +98,7 @@ class Lifelines:
         """Take a few workers at a time, which saves memory and keeps sorting linear."""
         for first in range(0, len(self.data), size):
             at = slice(first, first + size)
-            ends = {"enter": self.enter[at], "leave": self.leave[at], "years": self.years[at]}
+            ends: Any = {"enter": self.enter[at], "leave": self.leave[at], "years": self.years[at]}
             yield at, replace(self, data=self.data.iloc[at], **ends)
 
     def in_pieces(

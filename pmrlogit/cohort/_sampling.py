@@ -10,9 +10,9 @@ import pandas as pd
 from .._rates.deaths import died_of
 from .._rates.table import RateTable, for_causes
 from .._util.arrays import Array
+from .._util.follow_up import at_risk_between, warn_of_never_at_risk
 from .._util.inputs import as_list, random_generator, real, whole
-from .._util.messages import listing, rows, strict_keywords, warn
-from .._util.rounding import ranks
+from .._util.messages import listing, strict_keywords
 from ._groups import read_groups
 from ._lexis import Lifelines
 
@@ -32,7 +32,9 @@ def draw_sets(
     within = np.inf if birth_within is None else real(birth_within, "birth_within", least=0)
     wanted = None if controls is None else whole(controls, "controls", 1)
     rng = random_generator(rng)
-    enter, leave = ranks(lifelines.enter, lifelines.leave)
+    enter, leave = at_risk_between(lifelines.enter if lifelines.late else None, lifelines.leave)
+    warn_of_never_at_risk(lifelines.data.index, died & (enter == leave))
+    died = died & (enter < leave)
     cases = np.flatnonzero(died)
     cases = cases[np.lexsort((groups[cases], leave[cases]))]
     sets = np.arange(len(cases))
@@ -65,13 +67,6 @@ def draw_sets(
                 "controls=100, say, which loses little precision."
             )
     number, worker = map(np.concatenate, zip(*members, strict=True))
-    alone = np.zeros(len(died), dtype=bool)
-    alone[cases] = np.bincount(number[len(cases) :], minlength=len(heads))[sets] == 0
-    if alone.any():
-        warn(
-            f"Nobody else is at risk for the cases in {rows(lifelines.data.index, alone)}. "
-            "Their sets are kept, but inform no fit; match less closely to use them."
-        )
     order = np.argsort(number, kind="stable")
     number, is_case = number[order], 1 * (order < len(cases))
     return worker[order], number, lifelines.leave[heads][number], is_case
@@ -80,7 +75,7 @@ def draw_sets(
 def _rows(
     lifelines: Lifelines, worker: Array, ages: Array, case: Array, cause: Any, exposures: Any
 ) -> pd.DataFrame:
-    frame = lifelines.at(worker, ages, exposures).reset_index(drop=True)
+    frame = lifelines.at(worker, ages, lifelines.with_measures(exposures)).reset_index(drop=True)
     frame[cause] = frame[cause].where(case == 1)  # A control is alive, whatever came later.
     if "worker" not in frame:
         frame["worker"] = lifelines.workers[worker]
@@ -121,8 +116,8 @@ def risk_sets(
         Columns that must equal the case's.
     exposures : dict, optional
         Columns to compute again at the case's age, as in
-        ``{"dose": lambda rows: history.cumulative(rows, lag=5)}``. All other columns are copied as
-        they are, so a total over a whole working life must not be used as an exposure.
+        ``{"dose": lambda rows: history.cumulative(rows, lag=5)}``. A column that an
+        `ExposureHistory` made needs none. All others are copied as they are.
     rng : int or numpy.random.Generator, optional
     entry, age, year, cause : str
         As for `person_years`. `year` may be None without `birth_within`.
@@ -143,7 +138,7 @@ def risk_sets(
     Warns
     -----
     ValueWarning
-        If nobody else is at risk for some case.
+        If a case dies at its age at entry, and so is in no risk set, as in `CohortCox`.
 
     See Also
     --------

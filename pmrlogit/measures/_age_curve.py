@@ -10,7 +10,7 @@ from scipy import stats
 from statsmodels.regression.linear_model import WLS
 
 from .._util.inputs import check_alpha, vector
-from .._util.messages import count, listing, strict_keywords, warn
+from .._util.messages import count, listing, strict_keywords
 from .._util.report import number, p_value, percent
 from .._util.result_table import ResultTable
 from ._arrays import like, read
@@ -44,7 +44,7 @@ def log_log_fit(ages: Any, rates: Any, cases: Any = None, *, alpha: float = 0.05
     Raises
     ------
     ValueError
-        If an age is not positive, a rate that counts is zero, or there are too few rates.
+        If an age is not positive, a rate is zero, or there are too few rates.
 
     See Also
     --------
@@ -75,26 +75,18 @@ def log_log_fit(ages: Any, rates: Any, cases: Any = None, *, alpha: float = 0.05
         for part in read(rates=rates, cases=1 if cases is None else cases)
     )
     names = rates.columns if isinstance(rates, pd.DataFrame) else pd.RangeIndex(values.shape[1])
-    if (odd := (values == 0) != (weights == 0)).any():
+    if (zero := (values == 0) | (weights == 0)).any():
         raise ValueError(
-            f"At age {listing(middles[odd.any(axis=1)])} a rate is 0, which has no logarithm, or "
-            "its cases are 0 though it is not. Merge age groups, or give the true cases=."
+            f"At age {listing(middles[zero.any(axis=1)])} a rate or its cases are 0, which has no "
+            "logarithm and does not tell the time at risk; leaving it out would bias the fit. Merge "
+            "age groups, or fit the counts by CohortPoisson with np.log(age) as a term."
         )
-    notes = []
-    if not (used := weights > 0).all():
-        notes.append(
-            f"Rates of 0 were left out, at age {listing(middles[~used.all(axis=1)])}, which biases "
-            "the fit. Merge age groups, or use CohortPoisson with np.log(age) as a term."
-        )
-        warn(notes[0])
     age, place = np.indices(values.shape).reshape(2, -1)
-    betas = np.eye(len(names))[place, 1:]
-    exog, used = np.column_stack([np.ones(len(age)), np.log(middles)[age], betas]), used.ravel()
-    if used.sum() < exog.shape[1] + (cases is None) or (
-        np.linalg.matrix_rank(exog[used]) < exog.shape[1]
-    ):
-        raise ValueError("There are too few rates above 0, or too few ages, to fit the lines.")
-    model = WLS(np.log(values.ravel()[used]), exog[used], weights.ravel()[used])
+    betas, notes = np.eye(len(names))[place, 1:], []
+    exog = np.column_stack([np.ones(len(age)), np.log(middles)[age], betas])
+    if len(exog) < exog.shape[1] + (cases is None) or np.linalg.matrix_rank(exog) < exog.shape[1]:
+        raise ValueError("There are too few rates, or too few ages, to fit the lines.")
+    model = WLS(np.log(values.ravel()), exog, weights.ravel())
     # A log rate's variance is 1 over its cases.
     fit = model.fit() if cases is None else model.fit(cov_type="fixed scale", use_t=False)
     index = ["intercept", "slope", *(f"beta[{name}]" for name in names[1:])]

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from .._attribution.checks import oldest_reliable_age
 from .._attribution.compensation import PAIRS
 from .._attribution.contrast import Contrast
 from .._util.arrays import Array
@@ -23,7 +22,7 @@ def _ages(contrast: Contrast, ages: Any, cause: str, horizon: float = np.inf) ->
         return np.sort(vector(ages, "ages"))
     levels = contrast._levels
     end = min(float(levels.rate(-1).inverse(np.array([4.0]))[0]), contrast._known_to, horizon)
-    end = min(end, max(oldest_reliable_age(contrast._open_from), levels.breaks[0] + 10))
+    end = min(end, max(contrast._closed_at, levels.breaks[0] + 10))
     grid = np.linspace(levels.breaks[0], end if end < np.inf else levels.breaks[-1], 400)
     return grid[levels.rate(-1, cause)(grid) > 0]
 

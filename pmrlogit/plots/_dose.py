@@ -28,7 +28,7 @@ from .._likelihood import diagnosis
 from .._models.results import ProportionateMortalityResults
 from .._util.arrays import Array
 from .._util.inputs import as_list, increasing, real
-from .._util.messages import check_choice, count, listing, strict_keywords, warn
+from .._util.messages import check_choice, count, listing, strict_keywords, suggest
 from .._util.report import percent
 from ._axes import GUIDE, LINE, POINTS, axes, check_type, legend_below, log_scale, plain
 from ._labels import column, heading
@@ -257,12 +257,14 @@ def _exact_strata(spec: Specification) -> list[Any]:
 
 
 def _used(fit: Fit, at: dict[Any, Any]) -> dict[Any, Any]:
-    """Keep the values of `at` that the model knows of."""
+    """Refuse a column of `at` that the model does not know of."""
     spec = fit.design.spec
     known = [*spec.risk_columns(), *spec.offset_columns(), *_exact_strata(spec)]
     if idle := [name for name in at if name not in known]:
-        warn(f"The model does not use {listing(idle)}, so at= has no effect for it.")
-    return {name: value for name, value in at.items() if name in known}
+        raise ValueError(
+            f"at= names {listing(idle)}, which the model does not use. {suggest(idle[0], known)}"
+        )
+    return at
 
 
 def _in_group(fit: Fit, frame: pd.DataFrame, at: dict[Any, Any]) -> Array:

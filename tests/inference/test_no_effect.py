@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pmrlogit as pmr
-from pmrlogit._inference.intervals import prefers_profile
+from pmrlogit._inference.significance import prefers_profile
 from pmrlogit._inference.summary import z_statistics
 from pmrlogit.exceptions import InvalidTestWarning
 

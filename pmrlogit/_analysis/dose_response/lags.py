@@ -161,13 +161,14 @@ def _check_first(fit: Fit, dose: Any) -> None:
             f"strata= names {show(dose)}, so the strata would differ from lag to lag, and the "
             "likelihoods could not be compared. Stratify on something else."
         )
-    if isinstance(fit.info, PoissonInfo) and fit.info.unit == "person_years":
-        longest = fit.design.sample.sizes.max()
-        if longest > 5.001:
-            warn(
-                f"Some rows hold up to {longest:.3g} person-years, which all get the dose at one "
-                "age. That biases the fit: cut follow-up into years, or use CohortCox.",
-                SpecificationWarning,
+    if isinstance(fit.info, PoissonInfo):
+        own = fit.info.unit == "person_years"
+        years = fit.design.sample.sizes if own else fit.design.frame().get("person_years", 0)
+        if (longest := np.max(years)) > 5.001:
+            raise ValueError(
+                f"Some rows hold up to {longest:.3g} person-years, which would all get the dose at "
+                "one age. Cut follow-up into years, with cohort.person_years(by='id', "
+                "age_breaks=range(120), means=True), or use CohortCox."
             )
 
 

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import re
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._design.response import response_columns
-from ..._inference.covariance import number_of_clusters
+from ..._formula.formula import Formula, keeping_scales
 from ..._models.cox import CohortCox
 from ..._models.logit import ProportionateMortalityLogit
 from ..._models.poisson import CohortPoisson
@@ -19,14 +20,12 @@ from ..._rates.deaths import Deaths
 from ..._rates.table import for_causes
 from ..._util.arrays import Array
 from ..._util.inputs import aligned, as_list, column
-from ..._util.messages import listing, warn
+from ..._util.messages import listing
 from ...cohort._groups import read_groups
 from ...cohort._lexis import Lifelines
 from ...cohort._sampling import draw_sets
-from ...exceptions import SpecificationWarning, ValueWarning
 
 _DIED, _SET, _ENTRY = "_died", "_set", "_entry"
-_MOMENT = 1e-5  # Years: just enough for two ages not to be tied.
 _SHARED = ("age", "risk", "offset", "missing")  # The options that apply to a whole cohort.
 
 
@@ -34,14 +33,20 @@ class CohortAnalyses:
     """A cohort, and the model to be fitted to it."""
 
     def __init__(
-        self, options: dict[str, Any], entry: Any, exposures: Any, groups: list[Any]
+        self,
+        options: dict[str, Any],
+        entry: Any,
+        exposures: Any,
+        groups: list[Any],
+        of_deaths: Callable[[], Any],
     ) -> None:
         self._terms = options["formula"].partition("~")[2]
         for name in ("subset", "freq_weights", "set_weights"):
             if options.get(name) is not None:
                 raise ValueError(f"With entry=, give one row for each worker instead of {name}=.")
-        self._options, self._exposures = options, exposures
+        self._options, self._of_deaths = options, of_deaths
         self._lifelines = Lifelines.read(options["data"], entry, options["age"], options["year"])
+        self._exposures, self._given = self._lifelines.with_measures(exposures), exposures
         self._groups = read_groups(self._lifelines.data, groups)[0]
         responses = response_columns(options["formula"], self._lifelines.data)
         if len(responses) != 1:
@@ -49,6 +54,18 @@ class CohortAnalyses:
         name, data = responses[0].name, self._lifelines.data
         named = replace(self._lifelines, data=data.assign(**{name: responses[0].array}))
         self._causes = named.causes(name)
+
+    @cached_property
+    def _formulas(self) -> list[Formula]:
+        """The formulas as the deaths taught them, so that every column has the same scales."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # The analyses of the deaths give these.
+            return self._of_deaths()._design.spec.formulas()
+
+    @property
+    def changing(self) -> list[Any]:
+        """The columns that are computed again at each age."""
+        return list(self._exposures or ())
 
     def _died(self, role: str) -> Any:
         roles = {name: self._options[name] for name in ("case", "control")}
@@ -73,26 +90,17 @@ class CohortAnalyses:
 
     def _fit(self, kind: Any, frame: pd.DataFrame, worker: Array, **more: Any) -> Any:
         shared = {name: value for name, value in self._options.items() if name in _SHARED}
-        model = kind.from_formula(f"{_DIED} ~ {self._terms}", frame, **shared, **more)
-        if learned := re.findall(
-            r"\b(?:standardize|scale|center|bs|cr|cc)\(|\.(?:mean|std|median)\(",
-            f"{self._terms} {shared.get('risk')}",
-        ):
-            warn(
-                f"{learned[0]}...) is computed again on this analysis's own rows, so its "
-                "coefficients are on another scale. Compute it as a column first.",
-                SpecificationWarning,
-            )
+        with keeping_scales(self._formulas):
+            model = kind.from_formula(f"{_DIED} ~ {self._terms}", frame, **shared, **more)
         fixed = dict(self._options.get("fixed") or {})
         fixed = {name: value for name, value in fixed.items() if name in model.exog_names}
         return model.fit(fixed=fixed, **self._robust(worker))
 
     def cox(self) -> Any:
-        """Fit Cox's model with exact ties. Even a death on the day of entry is at risk."""
-        lifelines, died = self._lifelines, self._died("case")
-        enter = np.where(died, np.fmin(lifelines.enter, lifelines.leave - _MOMENT), lifelines.enter)
-        frame = lifelines.data.assign(**{_DIED: died, _ENTRY: enter})
-        options = {"entry": _ENTRY, "year": self._options["year"], "exposures": self._exposures}
+        """Fit Cox's model with exact ties."""
+        lifelines = self._lifelines
+        frame = lifelines.data.assign(**{_DIED: self._died("case"), _ENTRY: lifelines.enter})
+        options = {"entry": _ENTRY, "year": self._options["year"], "exposures": self._given}
         options["strata"] = self._groups if self._groups.any() else None
         return self._fit(CohortCox, frame, np.arange(len(frame)), ties="exact", **options)
 
@@ -121,9 +129,4 @@ class CohortAnalyses:
             placed = rates._place(frame[: len(pieces.row)], options["age"], options["year"])
             time[: len(pieces.row)] *= placed.rates(as_list(options["case"]))
             unit = "expected"
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", f"{unit}= is 0 in", ValueWarning)
-            result = self._fit(CohortPoisson, frame, worker, year=options["year"], **{unit: time})
-        if (number_of_clusters(result._fit) or np.inf) <= result._fit.root.shape[1]:
-            raise ValueError("A robust covariance needs more clusters than parameters.")
-        return result
+        return self._fit(CohortPoisson, frame, worker, year=options["year"], **{unit: time})

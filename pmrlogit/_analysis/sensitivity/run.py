@@ -184,7 +184,9 @@ def sensitivity(
 
     work: dict[str, Callable[[], Any]] = {}
     if entry is not None:
-        cohort = CohortAnalyses(shared | {"data": given}, entry, exposures, groups)
+        cohort = CohortAnalyses(
+            shared | {"data": given}, entry, exposures, groups, partial(build_with, shared)
+        )
         seeds = random_generator(rng).integers(2**63, size=2)
         work = {"cox": cohort.cox, "poisson": cohort.poisson}
         for role, seed in zip(("case", "control"), seeds, strict=True):
@@ -219,7 +221,7 @@ def sensitivity(
     for name, found in columns.items():
         if found.error:
             warn(f"{name} failed: {found.error}", SpecificationWarning)
-    notes = _notes(columns, entry is not None, list(exposures or ()))
+    notes = _notes(columns, entry is not None, list(cohort.changing if entry is not None else ()))
     if groups:
         notes.insert(
             0, f"Analyses without the rate table adjust for, or match on, {listing(groups)}."

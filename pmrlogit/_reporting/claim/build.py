@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..._rates.birth_cohort import open_from
 from ..._util.messages import count, show
 from ..._util.report import group_label
 from ..analyses import Analyses
@@ -23,7 +22,7 @@ _MOST_WARNINGS = 4
 
 
 def _assumptions(study: Analyses) -> Section:
-    section, top = Section("assumptions", "What these figures assume"), open_from(study.rates)
+    section = Section("assumptions", "What these figures assume")
     shape = {
         "log-linear": f"Each further unit of {study.dose_name} multiplies the rate by the same "
         "factor.",
@@ -55,9 +54,7 @@ def _assumptions(study: Analyses) -> Section:
         + lag * bool(study.lagged and study.reference),
         "Exposure never prevents or delays a death. For the rank-preserving years, the disease and "
         "other causes of death act independently.",
-        assumed_rates(study)
-        + f" Rates do not rise after age {top:g}, which overstates the years lost."
-        * bool(top < 100),
+        assumed_rates(study),
         assumed_start(study).replace("Each life", "This life"),
     ]
     section.add(Text.of("list", *lines))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._rates.labels import in_full
+from ..._rates.old_age import closed_at
 from ..._util.report import group_label
 from ..._util.workers import IdLookup
 from ...measures import assigned_share
@@ -50,7 +51,16 @@ class Claim:
         result, life, person = study.estimated, life_table(study, section), self.person
         self.risk = result.relative_risk(self.row, study.reference).iloc[0]
         self.exposed = not (self.risk == 1).all()
-        self.horizon = study.settings["attribution"].get("horizon", np.inf)
+        self.horizon = study.settings["attribution"].get("horizon", closed_at(study.rates))
+        if (
+            self.exposed
+            and self.horizon <= person["age"]
+            and "horizon" not in study.settings["attribution"]
+        ):
+            raise ValueError(
+                f"The reference rates end at age {self.horizon:g}, before this death, so they do not "
+                "say how many years it lost. Give a later horizon under [attribution]."
+            )
         if not self.exposed:
             self.bounds = result.causation_bounds(self.row, study.reference).iloc[0]
             self.years = pd.DataFrame(0.0, list(_MECHANISMS), ["estimate", "lower", "upper"])

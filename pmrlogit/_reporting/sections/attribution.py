@@ -95,13 +95,13 @@ def assumed_rates(study: Analyses) -> str:
 
     other = causes_in_words(as_list(given["other"])) if "other" in given else "other causes"
     baseline = ", ".join(f"{name} = {value}" for name, value in given.get("baseline", {}).items())
-    usual = "at the reference level, 0 or the mean of each"
     return (
         f"Deaths alone give no absolute rate. Unexposed workers are assumed to die of {study.case} "
         f"{times('baseline_smr')} the reference rates, and of {other} {times('other_smr')} the "
-        "reference rates. Ages and years beyond the table take its nearest rates."
-        + f" Those rates are taken to describe someone with {baseline}." * bool(baseline)
-        + f" Of the model's other factors, they are taken to describe someone {usual}."
+        "reference rates. Years beyond the table take its nearest rates, and in old age the rates "
+        "go on rising by Gompertz's law."
+        + f" Those rates are taken to describe people with {baseline}." * bool(baseline)
+        + " Of the model's other factors, they are taken to describe the controls' own mix."
         * bool(
             set(study.model.adjusted)
             - {"age", "year", study.dose, *study.rates._grid.by, *(study.model.baseline or ())}
