@@ -36,7 +36,7 @@ def is_adjusted_for(design: Design, values: pd.Series) -> bool:
 
 
 def lost_groups(design: Design, read: set[Any]) -> list[Any]:
-    """Name the rate table's groups, if a modelled rate has replaced theirs and no term allows for it.
+    """Name the rate table's groups whose rates a modelled one replaced, and that no term has.
 
     The risk functions that model a rate `read` some columns, and allow for those themselves.
     """

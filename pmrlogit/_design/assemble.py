@@ -224,9 +224,10 @@ def _check_set_weights(sample: Sample, likelihood: Conditional) -> None:
         matching.varies(copies, likelihood.strata).any()
     ):
         raise ValueError(
-            "freq_weights is the same throughout each stratum, as if it counted matched sets. If it "
-            "does, pass it as from_formula(..., set_weights=) instead. If it counts deaths, so that "
-            "a pair with a weight of 10 is one set of 20, also give set_weights= a column of 1s."
+            "freq_weights is the same throughout each stratum, as if it counted matched sets. If "
+            "it does, pass it as from_formula(..., set_weights=) instead. If it counts deaths, so "
+            "that a pair with a weight of 10 is one set of 20, also give set_weights= a column "
+            "of 1s."
         )
 
 

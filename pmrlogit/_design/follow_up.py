@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -41,7 +40,13 @@ def cox_design(formula: str, scope: Scope, subset: Any, options: dict[str, Any])
     enter, leave = _read_ages(builder, options["entry"], age)
     died = _read_cases(builder, options["case"])
     offered = selection.keep
-    given, functions, reads = _add_exposures(builder, options, enter, leave)
+    given, functions, reads = _add_exposures(builder, options, options["exposures"], enter, leave)
+    plain = [name for name in _behind(builder.columns(), reads) if name not in functions]
+    if measures := growing_measures(given, plain, age, year, np.flatnonzero(offered), enter):
+        scope.data = given
+        given, functions, reads = _add_exposures(
+            builder, options, measures | functions, enter, leave
+        )
     if year in (read := _behind(builder.columns(), reads)):
         _check_years(given, year, selection.keep)
     builder.drop_incomplete()
@@ -170,18 +175,14 @@ def _read_cases(builder: Builder, case: Any) -> Array:
 
 
 def _add_exposures(
-    builder: Builder, options: dict[str, Any], enter: Array, leave: Array
+    builder: Builder, options: dict[str, Any], given: Any, enter: Array, leave: Array
 ) -> tuple[pd.DataFrame, dict[Any, Any], dict[Any, list[Any]]]:
     """Put each exposure's value at exit among the data.
 
     Give the data as they were, the functions, and the columns that each reads.
     """
     scope, keep, age, year = builder.scope, builder.selection.keep, options["age"], options["year"]
-    used, given = np.flatnonzero(keep), options["exposures"]
-    if given is None or isinstance(given, Mapping):
-        plain = [name for name in builder.columns() if name not in (given or ())]
-        measures = growing_measures(scope.data, plain, age, year, used, enter[used])
-        given = measures | dict(given or {}) if measures else given
+    used = np.flatnonzero(keep)
     if given is None:
         return scope.data, {}, {}
     exposures = Exposures(given, scope.data, age, year)
@@ -200,7 +201,7 @@ def _add_exposures(
 def _derived(
     functions: dict[Any, Any], reads: dict[Any, list[Any]], model: list[Any]
 ) -> dict[Any, Any]:
-    """Copy the functions that compute from one of the model's columns, which a reference may set."""
+    """Copy the functions that read one of the model's columns, which a reference may set."""
     sources = {name: _behind(own, reads) for name, own in reads.items()}
     derived = [name for name, own in sources.items() if name not in own and set(own) & set(model)]
     return {name: frozen(functions[name]) for name in derived}

@@ -131,8 +131,8 @@ def check_constant(
     for name, values in columns.items():
         for source in known.sources(name, values.iloc[some]):
             raise ValueError(
-                f"Column {show(name)} comes from {source}, so it is known only with hindsight: as a "
-                "constant over follow-up it would bias the fit. Compute it at each risk set "
+                f"Column {show(name)} comes from {source}, so it is known only with hindsight: as "
+                "a constant over follow-up it would bias the fit. Compute it at each risk set "
                 f"instead, from {show(clocks[0])} or {show(clocks[1])}, in a term such as "
                 f"I({clocks[0]} - age_first) or in exposures=."
             )

@@ -157,9 +157,9 @@ class CoxDesign(Design):
             found |= {n: rows[n].iloc[0] for n in moved if n in again and rows[n].nunique() == 1}
         if unknown := [name for name in moved if name not in found]:
             raise ValueError(
-                f"exposures[{show(unknown[0])}] is computed from {listing(reference)}, and has no one "
-                "known value at the reference. Give it in reference= too, or write it as a term of "
-                "the formula, such as I(dose**2)."
+                f"exposures[{show(unknown[0])}] is computed from {listing(reference)}, and has no "
+                "one known value at the reference. Give it in reference= too, or write it as a "
+                "term of the formula, such as I(dose**2)."
             )
         return found
 

@@ -101,14 +101,14 @@ def growing_measures(
     found = measures_in(frame := data.iloc[used], columns, age) if _TAKEN else {}
     if not found:
         return {}
-    at_entry = at_ages(data, used, enter, age, year, data.columns)
+    at_entry = at_ages(data, used, enter[used], age, year, data.columns)
     found = {
         n: own for n, own in found.items() if not np.allclose(own(at_entry), own(frame), 1e-9, 0)
     }
     if gaps := [name for name in found if frame[name].isna().any()]:
         raise ValueError(
-            f"Column {show(gaps[0])} was measured at exit, changes during follow-up, and is missing "
-            "for some. Give its function in exposures=, with a value at every age, as in "
+            f"Column {show(gaps[0])} was measured at exit, changes during follow-up, and is "
+            "missing for some. Give its function in exposures=, with a value at every age, as in "
             "lambda rows: history.years_since_first(rows, never=0)."
         )
     return found

@@ -49,8 +49,9 @@ def bias_analysis(
     left_out = [name for name in ("exposed", "unexposed", "case_rr") if given[name] is None]
     if left_out and (len(left_out) < 3 or np.any(given["control_rr"] != 1)):
         raise ValueError(
-            f"A confounder needs exposed=, unexposed= and case_rr= together. Give {listing(left_out)} "
-            "too: 0 for a group in which nobody has it, or case_rr=1 if it has no such effect."
+            "A confounder needs exposed=, unexposed= and case_rr= together. Give "
+            f"{listing(left_out)} too: 0 for a group in which nobody has it, or case_rr=1 if it "
+            "has no such effect."
         )
     given = given | {name: int(name == "case_rr") for name in left_out}
     assumed = read_assumptions(given, nrep, rng)

@@ -243,8 +243,8 @@ def bootstrap(fit: Fit, nrep: int, rng: Any, n_jobs: int, progress: bool) -> Boo
     )
     if found.n_failed:
         warn(
-            f"{found.n_failed:,} of {nrep:,} refits failed or had no finite estimate (see .status), "
-            "so some parameter has no mean or bse. Its percentile limits stand.",
+            f"{found.n_failed:,} of {nrep:,} refits failed or had no finite estimate (see "
+            ".status), so some parameter has no mean or bse. Its percentile limits stand.",
             ConvergenceWarning,
         )
     return found

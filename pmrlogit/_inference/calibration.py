@@ -84,6 +84,7 @@ def _stand_in(fit: Fit) -> tuple[Maximum, Lattice, Array] | None:
     return vars(fit)["stand-in"]
 
 
+@np.errstate(all="ignore")
 def _inflation(best: Maximum, lattice: Lattice, index: int, side: int, how: Simulation) -> float:
     if not lattice.problem.free[index]:
         return 1.0

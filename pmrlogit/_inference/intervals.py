@@ -68,9 +68,9 @@ def profile_interval(
     key += ("robust",) * (fit.cov_type != "nonrobust")
     if key not in fit.memo and not fit.can_refit:
         raise UnavailableError(
-            f"These limits of {fit.info.names[index]!r} were not found before remove_data() removed "
-            "the deaths. Use the full result; or pass method='wald', whose limits can be far out "
-            "for a risk function."
+            f"These limits of {fit.info.names[index]!r} were not found before remove_data() "
+            "removed the deaths. Use the full result; or pass method='wald', whose limits can be "
+            "far out for a risk function."
         )
     if key not in fit.memo:
         fit.memo[key] = _search(fit, index, critical_values(fit, index, alpha, method, how))

@@ -33,15 +33,16 @@ def irregular_warnings(best: Maximum, states: list[str], names: list[str], maxit
     if (infinite or lost) and not best.flat_params()[k_linear:].any():
         text = (
             f"Separation: {infinite or lost} has no finite estimate, because some rows are "
-            "predicted perfectly. conf_int() has the limit that exists. For a finite estimate, merge "
-            "sparse categories or, in an unmatched log-linear logit, use fit(firth=True)."
+            "predicted perfectly. conf_int() has the limit that exists. For a finite estimate, "
+            "merge sparse categories or, in an unmatched log-linear logit, use fit(firth=True)."
         )
         notes.append((text, PerfectSeparationWarning))
         lost = ""
     elif infinite:
         text = (
             f"The estimate of {infinite} runs to infinity: the likelihood has no maximum. "
-            "conf_int() has the limit that exists. For a finite estimate, simplify the risk function."
+            "conf_int() has the limit that exists. For a finite estimate, simplify the risk "
+            "function."
         )
         notes.append((text, ConvergenceWarning))
     if edge := named(diagnosis.BOUNDARY):

@@ -88,7 +88,7 @@ class Multipliers:
             elif name not in idle and default(name, False) is not None:
                 mixed.append(name)
         baseline |= {name: value for name, value in given.items() if name not in mixed}
-        # What was left out of the person changes no rate, unless it acts with something that counts.
+        # What the person lacks changes no rate, unless it acts with something that counts.
         counted = [name for name in (*baseline, *mixed) if name not in absent]
         linked = [*spec.formula.involving(counted).columns, *needed]
         self.mixed = [name for name in mixed if name not in absent or name in linked]

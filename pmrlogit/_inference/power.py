@@ -26,9 +26,9 @@ from .intervals import normal_cutoff
 from .planned_tests import Plan
 
 _DEPLETED = (
-    "Power is simulated in this cohort's risk sets, but the cause is so common that another effect would change "
-    "who is left in them. Draw cohorts with that effect from cohort.simulate, and count the fits "
-    "that reject."
+    "Power is simulated in this cohort's risk sets, but the cause is so common that another "
+    "effect would change who is left in them. Draw cohorts with that effect from "
+    "cohort.simulate, and count the fits that reject."
 )
 _MOST_STEPS = 25
 _FARTHEST = 1000  # How many times its start a search may go.

@@ -53,9 +53,9 @@ def simulated_cutoff(
 ) -> float:
     """Give the statistic that a share `alpha` of studies exceed if a parameter has this value.
 
-    The other parameters are at their best for that value, which is sought from `near`. If more than half
-    of those studies' estimates lie away from the `side` of the limit, it is raised until only half
-    do. It is NaN if the parameter cannot have that value.
+    The other parameters are at their best for that value, which is sought from `near`. It is
+    raised until at most `alpha` / 2 exceed it with an estimate away from the `side` of the limit.
+    It is NaN if the parameter cannot have that value.
     """
     restricted = whole.problem.fixing(index, value)
     if (best := maximise(restricted, [near], 20, search=False)) is None:

@@ -1,7 +1,8 @@
 """The study on which critical values are simulated, in place of the real one.
 
-Its rows are in a set order and its modifiers are centred, so that neither the order of the data nor
-a modifier's origin changes a limit. A large study gives way to a small one with as much information.
+Its rows are in a set order and its modifiers are centred, so that neither the order of the data
+nor a modifier's origin changes a limit. A large study gives way to a small one with as much
+information.
 """
 
 from __future__ import annotations

@@ -44,7 +44,8 @@ def pool(results: Iterable[ProportionateMortalityResults], alpha: float = 0.05) 
     ...     filled = workers.copy()
     ...     filled.loc[:9, "exposure"] = workers["exposure"].sample(10, random_state=seed).values
     ...     model = pmr.ProportionateMortalityLogit.from_formula(
-    ...         "cause ~ 1", filled, case="lung", control="other", risk=pmr.AdditiveExcess("exposure")
+    ...         "cause ~ 1", filled, case="lung", control="other",
+    ...         risk=pmr.AdditiveExcess("exposure"),
     ...     )
     ...     results.append(model.fit())
     >>> bool(pmr.pool(results).loc["err[exposure]", "lower"] > 0)

@@ -78,8 +78,8 @@ def log_log_fit(ages: Any, rates: Any, cases: Any = None, *, alpha: float = 0.05
     if (zero := (values == 0) | (weights == 0)).any():
         raise ValueError(
             f"At age {listing(middles[zero.any(axis=1)])} a rate or its cases are 0, which has no "
-            "logarithm and does not tell the time at risk; leaving it out would bias the fit. Merge "
-            "age groups, or fit the counts by CohortPoisson with np.log(age) as a term."
+            "logarithm and does not tell the time at risk; leaving it out would bias the fit. "
+            "Merge age groups, or fit the counts by CohortPoisson with np.log(age) as a term."
         )
     age, place = np.indices(values.shape).reshape(2, -1)
     betas, notes = np.eye(len(names))[place, 1:], []

@@ -167,8 +167,8 @@ def screen_controls(
     background = design.spec.offset_array or set(design.spec.offset_columns()) - set(read)
     if design.spec.rates is None and background:
         raise ValueError(
-            "Each control cause needs the offset of its own reference rates, and this model has one "
-            "offset for all. Give rates= in its place."
+            "Each control cause needs the offset of its own reference rates, and this model has "
+            "one offset for all. Give rates= in its place."
         )
     exposure, causes, labels = (
         find_exposure(fit, term),

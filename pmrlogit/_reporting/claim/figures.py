@@ -58,8 +58,8 @@ class Claim:
             and "horizon" not in study.settings["attribution"]
         ):
             raise ValueError(
-                f"The reference rates end at age {self.horizon:g}, before this death, so they do not "
-                "say how many years it lost. Give a later horizon under [attribution]."
+                f"The reference rates end at age {self.horizon:g}, before this death, so they do "
+                "not say how many years it lost. Give a later horizon under [attribution]."
             )
         if not self.exposed:
             self.bounds = result.causation_bounds(self.row, study.reference).iloc[0]
