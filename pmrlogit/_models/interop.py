@@ -33,7 +33,7 @@ class Unwrapped:
 
     @cached_property
     def model(self) -> _Scores:
-        return _Scores(self._fit)
+        return _Scores(self._result.model, self._fit)
 
     @property
     def normalized_cov_params(self) -> Array:
@@ -61,10 +61,10 @@ class Unwrapped:
 
 
 class _Scores:
-    """Each row's or stratum's score, as `wexog`."""
+    """The model with each row's or stratum's score as `wexog`, and in no other way."""
 
-    def __init__(self, fit: Fit) -> None:
-        self._fit, sample = fit, fit.design.sample
+    def __init__(self, model: Any, fit: Fit) -> None:
+        self._model, self._fit, sample = model, fit, fit.design.sample
         whitened, residual, _, squares, _ = row_scores(fit.design, fit.params, fit.root)
         # Unless it sums by cluster, statsmodels divides the scores by the root of freq_weights.
         if fit.of_cohort:
@@ -79,6 +79,11 @@ class _Scores:
             residual = np.where(np.abs(residual) < 1e-100, 1e-100, residual)
             self._scores = whitened * residual[:, None]
             self.freq_weights = residual**2 / np.maximum(squares, 1e-300)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name == "score_obs":
+            raise AttributeError(name)
+        return getattr(self._model, name)
 
     @property
     def wexog(self) -> Array:

@@ -61,7 +61,8 @@ def _factors(placed: Placement) -> Array:
             start = np.fmax(start, np.fmin(totals[:, used[-1]] / totals[:, -1], 1.0))
     cell = placed.group, placed.intervals[1]
     start = np.where(slope > 0, start, 1.0)[cell]
-    return np.asarray(start * np.exp(slope[cell] * (placed.ages.clip(max=_LEVEL_FROM) - first)))
+    years = np.floor(placed.ages.clip(max=_LEVEL_FROM) - first) + 0.5  # Level within each year.
+    return np.asarray(start * np.exp(slope[cell] * years))
 
 
 def rates_for_life(

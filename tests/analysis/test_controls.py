@@ -12,7 +12,7 @@ import pmrlogit as pmr
 from pmrlogit._analysis.controls.causes import number_causes
 from pmrlogit._analysis.controls.exposure import find_exposure
 from pmrlogit._analysis.controls.homogeneity import homogeneity
-from pmrlogit.exceptions import InvalidTestWarning, SpecificationWarning
+from pmrlogit.exceptions import SpecificationWarning
 
 from ..helpers import Model
 
@@ -165,9 +165,9 @@ def test_what_cannot_be_fitted_or_tested_is_said_and_the_rest_stands():
     pairs = pd.concat([part.assign(set=range(100)) for part in (cases, controls)])
     with pytest.warns(SpecificationWarning, match="could not be tested"):
         assert np.isnan(screen("cause ~ z", pairs, strata="set").homogeneity["pvalue"])
-    with pytest.warns(InvalidTestWarning, match="ignore cov_type"):
-        screen(cov_type="HC0")
-    with pytest.warns(SpecificationWarning, match="same offset"):
+    plain, robust = (screen(cov_type=kind).homogeneity["pvalue"] for kind in ("nonrobust", "HC0"))
+    assert robust != plain and np.log(robust) == pytest.approx(np.log(plain), rel=0.3)
+    with pytest.raises(ValueError, match="one offset for all"):
         screen("cause ~ z + offset(age / 100)", rates=None)
 
 

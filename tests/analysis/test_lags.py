@@ -70,7 +70,7 @@ def test_poisson_takes_each_workers_own_time():
     with pytest.raises(ValueError, match="means=True"):
         pmr.scan_lags("observed_lung ~ dose", cells, HISTORY, [20], **options)
     whole = men.assign(person_years=men["age"] - men["age_entry"], lung=men["cause"] == "lung")
-    with pytest.warns(SpecificationWarning, match="cut follow-up"):
+    with pytest.raises(ValueError, match="Cut follow-up"):
         pmr.scan_lags("lung ~ dose", whole, HISTORY, [20], **options)
 
 

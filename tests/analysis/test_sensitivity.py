@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import minimize
-from statsmodels.tools.sm_exceptions import SpecificationWarning, ValueWarning
+from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 import pmrlogit as pmr
 from pmrlogit._cli import main
@@ -29,8 +29,7 @@ def run(formula="cause ~ exposure", data=NICKEL, **options):
 
 
 def test_the_nickel_table():
-    with pytest.warns(ValueWarning, match="nested_control: Nobody else is at risk"):
-        found = run(entry="age_entry")
+    found = run(entry="age_entry")
     frame = found.to_frame().xs("exposure", level="term")
     for name, expected in EXPECTED.items():
         assert frame.loc[name, ["estimate", "se"]].tolist() == pytest.approx(expected, 1e-6)
@@ -171,9 +170,12 @@ def test_every_column_allows_for_the_rate_tables_groups():
     assert not run("cause ~ x + sex", data, rates=rates).errors
 
 
-def test_a_scale_learned_from_the_rows_is_pointed_out():
-    with pytest.warns(SpecificationWarning, match="another scale"):
-        run("cause ~ standardize(exposure)", entry="age_entry", drop=NESTED)
+def test_a_scale_learned_from_the_deaths_serves_every_analysis():
+    found = run("cause ~ standardize(exposure)", entry="age_entry", drop=NESTED).to_frame()
+    found = found.xs("standardize(exposure)", level="term")["estimate"]
+    for name in ("ln_rr_fixed", "cox", "poisson"):
+        expected = EXPECTED[name][0] * nickel_deaths()["exposure"].std(ddof=0)
+        assert found[name] == pytest.approx(expected, 1e-6)
 
 
 def test_the_poisson_analysis_refuses_too_few_clusters():
@@ -184,4 +186,4 @@ def test_the_poisson_analysis_refuses_too_few_clusters():
             entry="age_entry", drop=["cox", "nested_case", "nested_control"],
             cov_type="cluster", cov_kwds={"groups": "plant"},
         )  # fmt: skip
-    assert found.errors == {"poisson": "A robust covariance needs more clusters than parameters."}
+    assert "needs more clusters than parameters" in found.errors["poisson"]

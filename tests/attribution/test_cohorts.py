@@ -50,8 +50,12 @@ def test_the_estimates_are_those_of_the_two_groups_hazards():
 @pytest.mark.parametrize(("size", "rate"), [(600, 0.01), (150, 0.002)])
 def test_one_pieces_share_has_the_exact_conditional_limits(size, rate):
     data = cohort(1, size, ratio=6, rate=rate)
+    # With everyone who dies replaced, the groups are at risk at the same ages.
+    later = data.query("age < 30").assign(age_entry=data["age"], age=30, cause=None)
+    data = pd.concat([data, later], ignore_index=True)
     cases, time = (
-        part.groupby(data["exposed"]).sum() for part in (data["cause"] == "lung", data["age"])
+        part.groupby(data["exposed"]).sum()
+        for part in (data["cause"] == "lung", data.eval("age - age_entry"))
     )
     shares = np.array(stats.binomtest(cases[True], cases.sum()).proportion_ci())
     expected = 1 - (1 - shares) / shares * time[True] / time[False]
@@ -154,10 +158,9 @@ def test_each_level_starts_when_both_its_groups_are_observed(plants):
     late = plants["b"].query("age > 16").assign(age_entry=lambda d: 16.0 * d["exposed"])
     idle = plants["a"].query("not exposed")
     found = contrast(stacked({"a": plants["a"], "b": late, "c": idle}), by="plant")
-    with pytest.warns(
-        ValueWarning, match=r"none is exposed there: 1 level \('c'\).*'b'.*before 16"
-    ):
-        early = found.etiologic_fraction(15).to_frame().iloc[0]
+    notes = " ".join(found.etiologic_fraction(15).notes)
+    assert "none is exposed there: 1 level ('c')" in notes and "before 16" in notes
+    early = found.etiologic_fraction(15).to_frame().iloc[0]
     assert early[:3].tolist() == pytest.approx(
         contrast(plants["a"]).etiologic_fraction(15).to_frame().iloc[0, :3].tolist()
     )
@@ -167,8 +170,7 @@ def test_each_level_starts_when_both_its_groups_are_observed(plants):
         lambda own: own.mean_years_of_life_lost(disease="rank-preserving", horizon=15),
         lambda own: own.compensation(5, horizon=15).to_frame().iloc[-1, -1],
     ):
-        with pytest.warns(ValueWarning, match="before 16"):
-            assert figure(found) == pytest.approx(figure(contrast(plants["a"])))
+        assert figure(found) == pytest.approx(figure(contrast(plants["a"])))
 
 
 def test_a_level_has_no_weight_after_its_follow_up(plants):
@@ -178,11 +180,10 @@ def test_a_level_has_no_weight_after_its_follow_up(plants):
         lambda own: own.etiologic_fraction(30, start=22).assigned_share,
         lambda own: own.years_of_life_lost(25, horizon=30),
     ):
-        with pytest.warns(ValueWarning, match="Follow-up in one level ends at 20"):
-            assert figure(found) == pytest.approx(figure(contrast(plants["b"])))
+        assert figure(found) == pytest.approx(figure(contrast(plants["b"])))
 
 
-def test_groups_that_leave_a_wide_piece_at_different_ages():
+def test_age_within_a_piece_is_not_taken_for_an_effect():
     rng = np.random.default_rng(0)
     exposed = np.arange(8000) % 2 == 0
     death = np.log1p(90 * rng.exponential(size=8000)) / 0.09  # The rate rises 9% a year in both.
@@ -190,8 +191,16 @@ def test_groups_that_leave_a_wide_piece_at_different_ages():
     data = pd.DataFrame(
         {"age": age, "exposed": exposed, "cause": np.where(age == death, "lung", None)}
     )
-    with pytest.warns(ValueWarning, match="different ages within the piece from 20"):
-        contrast(data, [0, 20], entry=None).etiologic_fraction(39)
+    late = data.query("age > 20")
+    at_risk = [
+        len(ages) - np.searchsorted(np.sort(ages), late["age"])
+        for _, ages in late.groupby("exposed")["age"]
+    ]
+    weights = (late["cause"] == "lung") / sum(at_risk)
+    ratio = (weights * at_risk[0]) @ late["exposed"] / ((weights * at_risk[1]) @ ~late["exposed"])
+    found = contrast(data, [0, 20], entry=None)
+    assert found.exposed.disease[1] / found.unexposed.disease[1] == pytest.approx(ratio)
+    assert ratio == pytest.approx(1, abs=0.1)
     found = contrast(data, range(0, 40, 4), entry=None).etiologic_fraction(39)
     assert found.to_frame()["lower_bound_lower"].item() == 0
 

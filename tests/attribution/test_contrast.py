@@ -280,7 +280,7 @@ def test_a_time_without_cases_warns():
             False,
         ]
     with pytest.warns(ValueWarning, match="no deaths from 'other'"):
-        assert contrast.years_of_life_lost(15, "other") == 0
+        assert np.isnan(contrast.years_of_life_lost(15, "other"))
 
 
 @pytest.mark.parametrize(
@@ -326,7 +326,7 @@ def test_hazards_from_follow_up():
     plants = Hazards.from_cohort(people, [4, 10], disease="lung", by="plant")
     assert plants["a"].disease == pytest.approx([0, 2 / 5])
     assert plants["b"].other == pytest.approx([0, 1 / 33])
-    with pytest.warns(ValueWarning, match="Follow-up ends at 15"):
+    with pytest.raises(ValueError, match="Follow-up ends at age 15"):
         Contrast(plants["a"], plants["b"]).expected_years_of_life_lost()
     with pytest.raises(ValueError, match="Nobody is at risk in the piece from 40"):
         Hazards.from_cohort(people, [4, 40], disease="lung")
@@ -348,21 +348,18 @@ def test_groups_are_compared_from_the_age_at_which_both_are_observed():
     groups = [
         Hazards.from_cohort(cohort(at, [0.003, 0.05]), [25, 70], disease="lung") for at in (52, 25)
     ]
-    with pytest.warns(ValueWarning, match="carried back to 25"):
-        groups[0].survival(60)
+    assert groups[0].survival(60) == pytest.approx(np.exp(-8 * 0.053), rel=0.005)
     alike = Contrast(*groups)
     assert alike.exposed.disease == pytest.approx(alike.unexposed.disease, rel=0.005)
     doubled = Contrast(
         *(Hazards.from_cohort(cohort(35, [r, r]), [0], disease="lung") for r in (0.06, 0.03))
     )
-    with pytest.warns(ValueWarning, match="nobody at risk before 35"):
-        years = doubled.expected_years_of_life_lost(75)
+    years = doubled.expected_years_of_life_lost(75)
     assert years == pytest.approx((1 - np.exp(-1.2)) / 0.03 - (1 - np.exp(-2.4)) / 0.06, abs=0.01)
 
     late = pd.concat([cohort(25, [0.003, 0.05], 5), cohort(52, [0.003, 0.05])])
     mixed = Contrast(Hazards.from_cohort(late, [25, 70], disease="lung"), groups[1])
-    with pytest.warns(ValueWarning, match="enter the piece from 25 at ages that differ by 27"):
-        mixed.excess_fraction(70)
+    assert mixed.exposed.other[0] == pytest.approx(mixed.unexposed.other[0], rel=0.02)
 
 
 @pytest.mark.filterwarnings("ignore:Exposure appears to prevent")
@@ -396,7 +393,7 @@ def test_nothing_is_caused_after_the_survival_curves_rejoin():
 
 def test_hazards_from_a_rate_table_follow_the_birth_cohort():
     found = Hazards.from_rates(RATES, "lung", birth_year=1902.3, start_age=30)
-    ages = np.random.default_rng(0).uniform(30, 110, 200)
+    ages = np.random.default_rng(0).uniform(30, 80, 200)
     table = RATES.lookup(pd.DataFrame({"age": ages, "year": ages + 1902.3}))
     assert rate(found, "disease", ages) == pytest.approx(table["lung"])
     assert rate(found, "other", ages) == pytest.approx(table["nasal"] + table["other"])

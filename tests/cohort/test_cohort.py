@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy import stats
-from statsmodels.tools.sm_exceptions import ValueWarning
 
 import pmrlogit as pmr
 from pmrlogit import cohort
@@ -130,8 +129,8 @@ def test_tied_cases_share_a_set_and_entry_is_exclusive():
     assert sets[["id", "set", "case"]].to_numpy().tolist() == [[0, 0, 1], [1, 0, 1], [2, 0, 0]]
     sampled = cohort.risk_sets(data, case="lung", year=None, controls=9)
     assert sampled["id"].tolist() == [0, 1, 2, 1, 0, 2]
-    with pytest.warns(ValueWarning, match=r"Nobody else is at risk.*1 row \(3\)"):
-        cohort.risk_sets(data.assign(cause=[None] * 3 + ["lung", None]), case="lung", year=None)
+    alone = cohort.risk_sets(data.assign(cause=[None] * 3 + ["lung", None]), case="lung", year=None)
+    assert alone[["id", "case"]].to_numpy().tolist() == [[3, 1]]
 
 
 def test_sampled_controls_are_at_risk_close_in_birth_and_equally_likely():

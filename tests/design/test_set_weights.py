@@ -8,7 +8,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pmrlogit as pmr
-from pmrlogit.exceptions import ValueWarning
 
 from ..helpers import Model, simulated
 
@@ -100,8 +99,11 @@ def test_sets_with_no_weight_are_counted_as_dropped():
     result = pairs(PAIRS.assign(n=[0, 0, 24, 24, 10, 10, None, None])).fit()
     assert result.dropped == {"missing n": 2, "with a weight of zero": 2}
     assert result.n_strata == 34
-    with pytest.warns(ValueWarning, match=r"missing in 1 row \(7\) but not in the rest"):
-        assert pairs(PAIRS.assign(n=PAIRS.n[:7])).fit().n_strata == 65
+
+
+def test_a_weight_written_once_is_the_whole_sets():
+    result = pairs(PAIRS.assign(n=PAIRS.n.where(PAIRS.y == 1))).fit()
+    assert result.n_strata == 80 and result.params["z"] == pytest.approx(np.log(24 / 10))
 
 
 @pytest.mark.parametrize(
@@ -122,10 +124,10 @@ def test_bad_set_weights(options, message):
         pairs(**options)
 
 
-def test_frequency_weights_that_look_like_counts_of_sets_are_questioned():
-    with pytest.warns(ValueWarning, match="set_weights"):
+def test_frequency_weights_that_look_like_counts_of_sets_are_refused():
+    with pytest.raises(ValueError, match="set_weights"):
         pairs(set_weights=None, freq_weights="n")
-    with pytest.warns(ValueWarning, match="set_weights"):
+    with pytest.raises(ValueError, match="set_weights"):
         Model(PAIRS.y, PAIRS.z, strata=PAIRS.pair, freq_weights=PAIRS.n)
     for deaths, sets in ((np.ones(8), None), (PAIRS.n + PAIRS.y, None), (PAIRS.n, np.ones(8))):
         assert pairs(set_weights=sets, freq_weights=deaths).fit().nobs == deaths.sum()

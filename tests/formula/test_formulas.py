@@ -261,7 +261,7 @@ def test_a_dose_has_a_slope_in_every_group():
     slopes = pd.get_dummies(FULL["job"]).mul(FULL["z"], axis=0)
     for text in ("z:job", "job:z"):
         assert_allclose(doses(text), slopes)
-    with pytest.warns(pmr.exceptions.SpecificationWarning, match="no death is unexposed"):
+    with pytest.raises(ValueError, match="no death is unexposed"):
         doses("C(level) + C(level):w")
 
 

@@ -184,7 +184,7 @@ def test_a_column_that_made_no_difference_in_the_fit_is_read_in_new_rows():
     found = result.relative_risk({"z": 1, "share": 0.5})["estimate"]
     assert_allclose(found, 1 + (ODDS_RATIO - 1) / 2, rtol=1e-6)
     assert_odds_ratio(result)  # These rows have no such column.
-    with pytest.warns(pmr.exceptions.ValueWarning, match="'share', which columns= hides"):
+    with pytest.raises(ValueError, match="'share', which columns= hides"):
         Model.from_formula("y ~ 1", data, risk=pmr.CustomRisk(risk, {"b": 0.1}, columns="z"))
     with pytest.raises(ValueError, match="'z', which columns= hides"):
         Model.from_formula("y ~ 1", data, risk=pmr.CustomRisk(risk, {"b": 0.1}, columns="share"))

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from scipy import stats
+from scipy import special, stats
 from scipy.integrate import quad
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, SpecificationWarning
 
@@ -188,9 +188,9 @@ def test_a_protective_effect_gives_the_prevented_fraction():
 def test_separation_is_never_an_ordinary_fraction():
     with pytest.warns(UserWarning):
         result = Model.from_formula("cases + controls ~ z", table((0, 6, 9), (1, 4, 0))).fit()
-    with pytest.warns(ConvergenceWarning, match="NaN"):
+    with pytest.warns(ConvergenceWarning, match="no ordinary estimate"):
         found = result.attributable_fraction({"z": 0})
-    assert found.estimate == pytest.approx(0.4) and np.isnan(found.lower)
+    assert found.estimate == pytest.approx(0.4) and 0 < found.lower < 0.4 < found.upper < 1
 
 
 def test_causation_bounds():
@@ -223,11 +223,36 @@ def test_the_upper_bound_may_be_zero_unless_the_data_show_an_effect():
             )
 
 
-def test_the_last_age_band_is_pointed_out():
-    contrast = RESULT.contrast({"exposure": 5}, NONE, **LIFE)
-    assert "last age group, 80+" in " ".join(contrast.summary(60).as_text().split())
-    with pytest.warns(UserWarning, match="last age group"):
-        contrast.years_of_life_lost(101)
+def gompertz(top, label):
+    """Give a table of a Gompertz rate, and the true expectation of life at an age."""
+
+    def left(age):
+        scaled = 0.01 * np.exp(0.1 * (age - 60)) / 0.1
+        return np.exp(scaled) * special.exp1(scaled) / 0.1
+
+    ages = np.arange(20, top, 5)
+    rates = np.append(0.01 * np.exp(0.1 * (ages + 2.5 - 60)), 1 / left(top))
+    labels = [*(f"{age}-{age + 4}" for age in ages), label]
+    frame = {"age": labels, "year": "1850-2049", "lung": rates / 1000, "other": rates}
+    return pmr.RateTable(pd.DataFrame(frame)), left
+
+
+@pytest.mark.parametrize("top", [65, 80, 85])
+def test_rates_rise_within_the_open_age_group(top):
+    rates, left = gompertz(top, f"{top}+")
+    contrast = RESULT.contrast({"exposure": 5}, NONE, **LIFE | {"rates": rates})
+    for age in (60, 88, 95):
+        expected = -np.expm1(-5 * SLOPE) * left(age)
+        assert contrast.years_of_life_lost(age) == pytest.approx(expected, rel=0.03)
+
+
+def test_a_table_that_stops_gives_no_years_beyond_it_unasked():
+    contrast = RESULT.contrast(
+        {"exposure": 5}, NONE, **LIFE | {"rates": gompertz(60, "60-64")[0].extend()}
+    )
+    with pytest.raises(ValueError, match="ends at age 65.*horizon=65"):
+        contrast.years_of_life_lost(50)
+    assert 0 < contrast.years_of_life_lost(50, horizon=65) < 15
 
 
 def test_a_constant_relative_risk_scales_the_table():
@@ -257,7 +282,7 @@ def test_a_constant_relative_risk_scales_the_table():
     paid = found.conf_int("compensation", 60).iloc[0]
     assert paid["proportional_upper"] == pytest.approx(1 - np.exp(-5 * slopes[2]), 1e-6)
     only = RESULT.contrast({"exposure": 5}, NONE, **LIFE, other="nasal")
-    assert only.unexposed.other.max() < 1e-3
+    assert only.unexposed.other[only.unexposed.breaks < 80].max() < 1e-3
 
 
 def test_a_modifier_makes_the_risk_vary_with_age():

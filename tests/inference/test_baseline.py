@@ -19,6 +19,7 @@ CELLS = pd.DataFrame(
     {"z": [0, 1, 0, 1], "smokes": [0, 0, 1, 1], "cases": [5, 10, 30, 60], "controls": 40}
 )
 PERSON, NO_DOSE = {"z": 1, "smokes": 1}, {"z": 0}
+SMOKER = [12 / 3.5, 6 / 3.5]  # Against the controls, of whom half smoke.
 # The dose's excess is 1, and 4 in smokers.
 MODIFIED = CELLS.assign(cases=[5, 10, 5, 25])
 BY_SMOKING = pmr.AdditiveExcess("z", modifiers="smokes")
@@ -34,7 +35,7 @@ def multiples(result, person, reference=NO_DOSE, **options):
     return pytest.approx([found.exposed.disease[-1] / 0.001, found.unexposed.disease[-1] / 0.001])
 
 
-def with_limits(quantity):
+def with_limits(quantity, share=0.5):
     """Give a function of PERSON's rates, exposed and not, and its range over Wald's region."""
     # The model fits CELLS exactly, so a cell's log odds has variance 1 / cases + 1 / controls.
     exog = np.column_stack([np.ones(4), CELLS[["z", "smokes"]]])
@@ -42,15 +43,17 @@ def with_limits(quantity):
     root, turn = np.linalg.cholesky(cov[1:, 1:]), np.linspace(0, 2 * np.pi, 9999)
     edge = stats.norm.isf(0.025) * root @ [np.cos(turn), np.sin(turn)]
     dose, smoking = np.array([[2], [6]]) * np.exp(edge)
-    around = quantity(0.001 * smoking * dose, 0.001 * smoking)
-    return pytest.approx([quantity(0.012, 0.006), around.min(), around.max()], 1e-5)
+    level = 0.001 * smoking / (share * smoking + 1 - share)
+    around, middle = quantity(level * dose, level), 0.006 / (5 * share + 1)
+    return pytest.approx([quantity(2 * middle, middle), around.min(), around.max()], 1e-5)
 
 
 def test_a_smokers_bounds_and_years_lost():
     found = fit().contrast(PERSON, NO_DOSE, **LIFE)
-    assert found.probability_of_causation(65).lower_bound == pytest.approx(1 - np.exp(0.24) / 2)
-    assert found.years_of_life_lost(65) == pytest.approx(0.5 / 0.036)
-    assert "someone with z = 0, smokes = 0" in " ".join(found.summary(65).as_text().split())
+    rate = 0.001 * SMOKER[1]
+    bound = found.probability_of_causation(65).lower_bound
+    assert bound == pytest.approx(1 - np.exp(40 * rate) / 2)
+    assert found.years_of_life_lost(65) == pytest.approx(0.5 / (0.03 + rate))
 
     def cases(rate):  # In the 35 years from 25 to 60, with other deaths at 0.03 a year.
         return rate / (rate + 0.03) * (1 - np.exp(-35 * (rate + 0.03)))
@@ -61,43 +64,44 @@ def test_a_smokers_bounds_and_years_lost():
 
 @pytest.mark.parametrize("smokes", [CELLS["smokes"], CELLS["smokes"] == 1])
 def test_the_baseline_may_be_a_share(smokes):
-    result, level = fit(data=CELLS.assign(smokes=smokes)), 6**0.6
+    result, level = fit(data=CELLS.assign(smokes=smokes)), 6 / (0.6 + 0.4 * 6)
     assert multiples(result, PERSON, baseline={"smokes": 0.4}) == [2 * level, level]
     assert multiples(result, {"z": 1}, baseline={"smokes": 0.4}) == [2, 1]
-    assert multiples(result, PERSON, baseline_smr=0.5) == [6, 3]
+    assert multiples(result, PERSON, baseline_smr=0.5) == [6 / 3.5, 3 / 3.5]
+    assert multiples(result, PERSON, baseline={"smokes": 0}) == [12, 6]
 
 
-def test_the_default_baseline():
+def test_the_table_describes_the_controls_mix_however_it_is_coded():
     habits = CELLS.assign(habit=["never", "never", "daily", "daily"], mass=[20, 20, 30, 30])
     person = {"z": 1, "habit": "daily", "mass": 30}
-    assert multiples(fit("z + C(habit, Treatment('never'))", habits), person) == [12, 6]
-    assert multiples(fit("z + habit", habits), person) == [2, 1]
-    assert multiples(fit("0 + habit + z", habits), person | {"habit": "never"}) == [1 / 3, 1 / 6]
-    level = 6 ** (1 - 170 / 265)  # Of the 265 deaths, 170 have the greater mass.
-    assert multiples(fit("z + mass", habits), person) == [2 * level, level]
+    for terms in ("z + C(habit, Treatment('never'))", "z + habit", "0 + habit + z", "z + mass"):
+        assert multiples(fit(terms, habits), person) == SMOKER
+    assert multiples(fit("z + habit", habits), person | {"habit": "never"}) == [2 / 3.5, 1 / 3.5]
+    shares = {"habit": {"never": 0.8, "daily": 0.2}}
+    assert multiples(fit("z + habit", habits), person, baseline=shares) == [6, 3]
     bands = fit("z + pd.cut(mass, [0, 25, 50])", CELLS.assign(mass=[20, 21, 30, 31]))
-    assert multiples(bands, person) == [12, 6]
+    assert multiples(bands, person) == SMOKER
     filled = fit("z + smokes.fillna(1)", CELLS.assign(smokes=[0, 0, np.nan, 1]))
-    assert multiples(filled, {"z": 1, "smokes": np.nan}) == [12, 6]
+    assert multiples(filled, {"z": 1, "smokes": np.nan}) == SMOKER
     arrays = Model(CELLS[["cases", "controls"]], CELLS[["z", "smokes"]].assign(const=1.0)).fit()
-    assert multiples(arrays, PERSON) == [12, 6]
+    assert multiples(arrays, PERSON) == SMOKER
 
 
 def test_doses_that_add():
     data = CELLS.assign(cases=[5, 10, 30, 35])
     result = fit("1", data, risk=pmr.AdditiveExcess("z + smokes"))
-    assert multiples(result, PERSON) == [7, 6]
+    assert multiples(result, PERSON) == [7 / 3.5, 6 / 3.5]
     assert multiples(result, PERSON, None) == [7, 1]
     assert multiples(result, PERSON, baseline={"smokes": 0.4}) == [7 / 3, 2]
     assert multiples(result, PERSON, None, baseline={"smokes": 0.4}) == [7 / 3, 1 / 3]
-    assert multiples(fit("smokes", risk=pmr.AdditiveExcess("z")), PERSON, None) == [12, 6]
-    assert multiples(fit("z + smokes + offset(smokes)"), PERSON) == [12, 6]
+    assert multiples(fit("smokes", risk=pmr.AdditiveExcess("z")), PERSON, None) == SMOKER
+    assert multiples(fit("z + smokes + offset(smokes)"), PERSON) == SMOKER
 
 
 def test_a_reference_is_the_baseline_unless_it_is_a_lower_dose():
-    assert multiples(fit(), {"z": 3, "smokes": 0}, {"z": 1}) == [8, 2]
+    assert multiples(fit(), {"z": 3, "smokes": 0}, {"z": 1}) == [8 / 3.5, 2 / 3.5]
     guarded = fit("guard + smokes", CELLS.assign(guard=1 - CELLS["z"]))
-    assert multiples(guarded, {"guard": 0, "smokes": 1}, {"guard": 1}) == [12, 6]
+    assert multiples(guarded, {"guard": 0, "smokes": 1}, {"guard": 1}) == SMOKER
 
 
 def test_age_and_the_tables_groups_do_not_count():
@@ -111,7 +115,7 @@ def test_age_and_the_tables_groups_do_not_count():
         result = Model.from_formula(f"y ~ z + {terms}", data).fit()
         assert multiples(result, person, rates=rates) == [np.exp(result.params["z"]), 1]
     result = Model.from_formula("y ~ z + age + w:age", data).fit()
-    level = np.exp(result.params["w:age"] * (2 - data["w"].mean()) * 100)
+    level = 1 / np.exp(result.params["w:age"] * (data.query("y == 0")["w"] - 2) * 100).mean()
     assert multiples(result, {"z": 1, "w": 2}) == [np.exp(result.params["z"]) * level, level]
 
 
@@ -125,11 +129,12 @@ def test_a_multistage_dose_is_another_factor():
         result.relative_risk(person | {"age": 100}, reference)["estimate"].item()
         for reference in (None, {"intensity": 0.01})
     )
-    assert multiples(result, person, None, step=1) == [dose * factor, factor]
+    mean = np.exp(result.params["x"] * (deaths.query("y == 0")["id"] % 2)).mean()
+    assert multiples(result, person, None, step=1) == [dose * factor / mean, factor / mean]
     assert multiples(result, person, {"x": 0}, step=1) == [dose * factor, dose]
     assert multiples(result, person, {"intensity": 0.01}, step=1) == [
-        dose * factor,
-        dose * factor / capped,
+        dose * factor / mean,
+        dose * factor / capped / mean,
     ]
 
 
@@ -142,16 +147,14 @@ def test_a_control_risk_multiplies_the_control_causes(reference):
     model = Model.from_formula("cause ~ smokes", deaths, **causes, **risks)
     result = model.fit(fixed={"control_err[z]": 0.5, "control_err[smokes]": 1})
     found = result.contrast(PERSON, reference, **LIFE)
-    assert [found.exposed.other[0], found.unexposed.other[0]] == pytest.approx([0.045, 0.04])
+    expected = 0.02 + 0.01 * np.array([2.5, 2]) / 1.5
+    assert [found.exposed.other[0], found.unexposed.other[0]] == pytest.approx(expected)
 
 
-def test_the_default_outlives_the_deaths_or_is_refused():
-    (stripped := fit()).remove_data()
-    assert multiples(stripped, PERSON) == [12, 6]
+def test_without_the_deaths_the_mix_must_be_stated():
     result = fit()
     found = result.contrast(PERSON, NO_DOSE, **LIFE)
     result.remove_data()
-    assert multiples(result, PERSON) == [12, 6]
     bounds = found.probability_of_causation(60).to_frame().iloc[0]
     for name, quantity in {
         "lower_bound": lambda high, low: np.maximum(1 - low / high * np.exp(35 * (high - low)), 0),
@@ -159,30 +162,22 @@ def test_the_default_outlives_the_deaths_or_is_refused():
         "upper_bound": lambda high, low: 1.0 * (high > low),
     }.items():
         assert bounds[[name, f"{name}_lower", f"{name}_upper"]].tolist() == with_limits(quantity)
-    del result._fit.memo["baseline"]  # As in a file from before the default was kept.
     assert multiples(result, {"z": 1}) == [2, 1]
-    assert multiples(result, {"z": 1, "smokes": 0}) == [2, 1]
-    assert multiples(result, PERSON, baseline={"smokes": 0}) == [12, 6]
-    with pytest.raises(ValueError, match=r"remove_data.*baseline=\{'smokes': 0\}"):
+    assert multiples(result, PERSON, baseline={"smokes": 0.5}) == SMOKER
+    with pytest.raises(ValueError, match=r"mix of 'smokes'.*remove_data.*baseline="):
         result.contrast(PERSON, NO_DOSE, **LIFE)
 
 
-def test_a_default_that_the_model_itself_shows_needs_no_deaths():
-    habits = CELLS.assign(habit=["a", "a", "b", "b"])
-    modified = Model.from_formula("cases + controls ~ 1", MODIFIED, risk=BY_SMOKING)
-    for result, expected in (
-        (fit("z + habit", habits), [12, 6]),
-        (modified.fit(fixed={"err_mod[smokes]": np.log(4)}), [5, 1]),
-    ):
-        result.remove_data()
-        del result._fit.memo["baseline"]
-        assert multiples(result, PERSON | {"habit": "b"}) == expected
+def test_a_modifier_alone_needs_no_mix():
+    model = Model.from_formula("cases + controls ~ 1", MODIFIED, risk=BY_SMOKING)
+    (result := model.fit(fixed={"err_mod[smokes]": np.log(4)})).remove_data()
+    assert multiples(result, PERSON) == [5, 1]
 
 
 @pytest.mark.parametrize("term", ["I(smokes > 0)", "I(smokes == 1)"])
 def test_a_share_passes_through_a_comparison(term):
     (result := fit(f"z + {term}")).remove_data()
-    assert multiples(result, PERSON, baseline={"smokes": 0.4}) == [2 * 6**0.6, 6**0.6]
+    assert multiples(result, PERSON, baseline={"smokes": 0.4}) == [4, 2]
     with pytest.raises(ValueError, match="0.4 for 40%"):
         multiples(result, PERSON, baseline={"smokes": 40})
 
@@ -192,7 +187,8 @@ def test_a_factor_at_its_baseline_needs_no_value_of_what_modifies_it():
     data["ages"] = pd.cut(data["age"], [0, 60, 99]).astype(str)
     for term in ("bs(age, df=3)", "ages"):
         result = Model.from_formula(f"y ~ z + s * {term}", data).fit()
-        assert multiples(result, {"z": 1, "s": 0}) == [np.exp(result.params["z"]), 1]
+        found = multiples(result, {"z": 1, "s": 0}, baseline={"s": 0})
+        assert found == [np.exp(result.params["z"]), 1]
     with pytest.raises(ValueError, match="depends on 'ages'"):
         multiples(result, {"z": 1, "s": 1})
 
@@ -207,23 +203,12 @@ def test_the_year_of_birth_does_not_count_under_another_name():
 def test_a_person_from_a_database():
     person = pytest.importorskip("polars").DataFrame([{"z": Decimal(3), "smokes": Decimal(1)}])
     found = multiples(fit(), person, {"z": Decimal(1)}, baseline={"smokes": Decimal("0.4")})
-    assert found == [8 * 6**0.6, 2 * 6**0.6]
+    assert found == [16, 4]
 
 
 def test_a_rate_beyond_any_number_is_refused():
     with pytest.raises(ValueError, match="Check the units"):
         multiples(fit(), {"z": 1, "smokes": 1000})
-
-
-def test_limits_with_a_free_modifier_point_to_the_p_value():
-    model = Model.from_formula("cases + controls ~ 1", MODIFIED, risk=BY_SMOKING)
-    for fixed, noted in ((None, True), ({"err_mod[smokes]": 1}, False)):
-        result = model.fit(fixed=fixed)
-        for notes in (
-            result.causation_bounds(PERSON, method="wald").attrs["notes"],
-            result.contrast(PERSON, **LIFE).probability_of_causation(60).notes,
-        ):
-            assert ("P value" in " ".join(notes)) == noted
 
 
 def test_a_dose_can_depend_on_the_calendar():
@@ -241,6 +226,6 @@ def test_bad_input():
     ):
         with pytest.raises(ValueError, match=message):
             result.contrast(PERSON, NO_DOSE, baseline=baseline, **LIFE)
-    for person, message in (({"smoke": 1}, "Is 'smoke' meant"), ({"smokes": None}, "Fill it in")):
-        with pytest.warns(pmr.exceptions.ValueWarning, match=message):
-            assert multiples(result, {"z": 1} | person) == [2, 1]
+    for person, message in (({"smoke": 1}, "has 'smoke', but"), ({"smokes": None}, "Fill it in")):
+        with pytest.raises(ValueError, match=message):
+            multiples(result, {"z": 1} | person)

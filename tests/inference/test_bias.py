@@ -6,7 +6,6 @@ import pytest
 from scipy import optimize, stats
 
 import pmrlogit as pmr
-from pmrlogit.exceptions import SpecificationWarning
 from pmrlogit.measures import corrected_relative_risk
 
 from ..helpers import SLOPE, SLOPE_SE, Model, nickel, table
@@ -163,9 +162,9 @@ def test_assumptions_that_do_not_suit_the_fit(additive):
     cox = pmr.CohortCox.from_formula("cause ~ exposure", pmr.datasets.load_nickel(), case="lung")
     with pytest.raises(ValueError, match="no control cause"):
         cox.fit().bias_analysis(*FIVE, **SMOKING)
-    with pytest.warns(SpecificationWarning, match="has no effect"):
+    with pytest.raises(ValueError, match="Give 'case_rr' too"):
         additive.bias_analysis({"exposure": 5}, exposed=0.6, unexposed=0.4)
-    with pytest.warns(SpecificationWarning, match="None of the exposed"):
+    with pytest.raises(ValueError, match="Give 'exposed' too"):
         additive.bias_analysis({"exposure": 5}, unexposed=0.4, case_rr=10)
     with pytest.raises(ValueError, match="bias_analysis"):
         corrected_relative_risk(2, exposed=stats.beta(2, 2), unexposed=0.4, case_rr=10)
@@ -173,5 +172,5 @@ def test_assumptions_that_do_not_suit_the_fit(additive):
     found = none.bias_analysis({"exposure": 5}, exposed=0.7, unexposed=0.5, case_rr=10)
     assert found.estimate == pytest.approx(5.5 / 7.3)
     both = nickel(control_risk=pmr.AdditiveExcess("exposure"))
-    with pytest.warns(SpecificationWarning, match="control_risk already"):
+    with pytest.raises(ValueError, match="control_risk already"):
         both.fit(fixed={"control_err[exposure]": 0.1}).bias_analysis(*FIVE, control_effect=1.5)

@@ -49,8 +49,7 @@ def test_failed_refits_are_counted_and_infinite_ones_reach_the_limits():
     assert abs(found.n_failed / 200 - 0.98**50) < 0.12  # The chance of missing the one case.
     assert found.n_failed == (found.status != "converged").sum()
     assert found.conf_int().loc["z", 0] == -np.inf
-    finite = found.params[found.status == "converged"].to_numpy()
-    assert_allclose(found.bse, finite.std(axis=0, ddof=1), equal_nan=False)
+    assert_allclose(found.bse, [found.params["Intercept"].std(), np.nan], equal_nan=True)
 
 
 def test_held_parameters_stay_held():

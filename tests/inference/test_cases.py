@@ -1,5 +1,7 @@
 """Every case's bounds and awards, against closed forms and against each one's own contrast."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -71,8 +73,8 @@ def test_each_case_is_its_own_contrast(options, monkeypatch):
 def test_a_dose_that_builds_up():
     result = pmr.CohortCox.from_formula("cause ~ dose", MEN, case="lung", exposures=DOSES).fit()
     options = {"rates": RATES, "start_age": "age_first"}
-    with pytest.raises(ValueError, match="same exposures="):
-        result.case_bounds({"dose": 0}, **options)
+    stated = result.case_bounds({"dose": 0}, **options, exposures=DOSES)
+    assert result.case_bounds({"dose": 0}, **options).equals(stated)
     with pytest.raises(ValueError, match="not what the fit had"):
         result.case_bounds({"dose": 0}, **options, exposures={"dose": HISTORY.cumulative})
     with pytest.raises(ValueError, match="asked for 'dose'"):
@@ -182,3 +184,14 @@ def test_a_dose_that_is_only_an_offset_multiplies_the_tables_rates(lower, named)
         bound = 1 - np.exp(0.002 * np.expm1(dead["z"]) * (dead["age"] - 20) - dead["z"])
         found = result.case_bounds(reference, **life)["lower_bound"]
         assert found.to_numpy() == pytest.approx(bound.clip(lower=0).to_numpy())
+
+
+def test_a_historys_dose_is_followed_unasked():
+    deaths = MEN.assign(dose=DOSES["dose"](MEN) / 10)
+    result = Model.from_formula("cause ~ dose", deaths, case="lung", control="other").fit()
+    result = pickle.loads(pickle.dumps(result))
+    found = result.case_bounds({"dose": 0}, rates=RATES, start_age="age_first")
+    some = MEN.query("cause == 'lung' and exposure > 0")[::30]
+    tenth = {"dose": lambda rows: DOSES["dose"](rows) / 10}
+    expected = np.array(list(one_by_one(result, some, {"dose": 0}, lambda row: dict(row) | tenth)))
+    assert found.loc[some.index].to_numpy() == pytest.approx(expected[:, :3], 1e-3)

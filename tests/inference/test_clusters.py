@@ -55,11 +55,11 @@ def test_clusters_across_large_strata_approach_a_logit_with_their_intercepts():
     assert_allclose(ours.bse["x"], theirs.bse["x"], rtol=3 / 1000)  # A death in a stratum.
 
 
-def test_robust_errors_over_sets_that_share_workers_are_questioned():
+def test_robust_errors_over_sets_that_share_workers_are_clustered_by_worker():
     sets = risk_sets(True)
     model = Model.from_formula("case ~ x", sets, strata="set")
+    assert_allclose(model.fit(cov_type="HC0").bse, clustered(model, "id", False).bse)
     for call in (
-        lambda: model.fit(cov_type="HC0"),
         lambda: clustered(model, "set"),
         lambda: model.fit().bootstrap(2, 0, progress=False),
     ):
@@ -130,7 +130,8 @@ def test_statsmodels_sandwiches_are_the_fits_own(building, fitting):
     with unsorted if "strata" in building else nullcontext():
         assert_allclose(sw.cov_cluster(result, groups, False), expected)
     expected = model.fit(cov_type="HC0", **fitting).cov_params()
-    assert_allclose(sw.cov_white_simple(result, False), expected)
+    with unsorted if "strata" in building else nullcontext():
+        assert_allclose(sw.cov_white_simple(result, False), expected)
 
 
 def test_statsmodels_sandwich_of_a_table_counts_its_deaths():

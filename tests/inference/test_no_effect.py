@@ -9,8 +9,6 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pmrlogit as pmr
-from pmrlogit._inference.significance import prefers_profile
-from pmrlogit._inference.summary import z_statistics
 from pmrlogit.exceptions import InvalidTestWarning
 
 from .. import separate_search
@@ -52,15 +50,15 @@ def test_the_pvalue_of_a_modified_excess_is_davies_bound():
     bound = stats.chi2.sf(statistic, 1) + turning * np.exp(-statistic / 2) / np.sqrt(2 * np.pi)
     frame = result.to_frame()
     assert_allclose([result.llr_pvalue, frame.loc["err[z]", "pvalue"]], bound, rtol=0.01)
-    with pytest.warns(InvalidTestWarning, match="chi-square's P value of .* is too small"):
-        test = result.compare_lr_test(Model.from_formula("y ~ 1", DATA).fit())
+    test = result.compare_lr_test(Model.from_formula("y ~ 1", DATA).fit())
     assert_allclose(test, [statistic, bound, 2], rtol=0.01)
     assert f"{statistic:.4f} 2 {result.llr_pvalue:.4f}" in " ".join(
         str(result.summary(style="sas")).split()
     )
     plain = Model.from_formula("y ~ 1", DATA, risk=pmr.AdditiveExcess("I(z / 9)")).fit()
     own = stats.chi2.sf(2 * (result.llf - plain.llf), 1)
-    assert_allclose([frame.loc["err_mod[w]", "pvalue"], result.compare_lr_test(plain)[1]], own)
+    assert_allclose(result.to_frame(method="profile").loc["err_mod[w]", "pvalue"], own)
+    assert result.compare_lr_test(plain)[1] == pytest.approx(frame.loc["err_mod[w]", "pvalue"])
     result.save(file := io.BytesIO(), remove_data=True)
     assert str(pmr.load(io.BytesIO(file.getvalue())).summary()) == str(result.summary())
 
@@ -91,9 +89,7 @@ def test_several_modifiers_are_left_out_of_the_test_of_no_effect():
     result = modified("w + x").fit()
     plain = modified(None).fit()
     expected = stats.chi2.sf(2 * (plain.llf - logit(DATA.y).llf), 1)
-    assert z_statistics(result._fit, prefers_profile(result._fit), None)[1] == pytest.approx(
-        stats.norm.isf(expected / 2)
-    )
+    assert result.pvalues["err[z]"] == pytest.approx(expected)
     with pytest.warns(InvalidTestWarning, match=r"'err_mod\[w\]', 'err_mod\[x\]' would have no"):
         assert np.isnan(result.llr_pvalue)
 
@@ -104,13 +100,10 @@ def test_a_held_modifier_needs_no_allowance():
     assert_allclose([result.llr_pvalue, result.to_frame().loc["err[z]", "pvalue"]], expected)
 
 
-def test_clusters_leave_a_modified_excess_without_a_pvalue():
-    result = modified().fit(**CLUSTERS)
-    assert result.to_frame()["pvalue"].isna().tolist() == [False, True, True]
-    assert "there is no P value for 'err[z]'" in " ".join(str(result.summary()).split())
-    for call in (lambda: result.llr_pvalue, lambda: result.profile("err[z]", [0.3])):
-        with pytest.warns(InvalidTestWarning, match="ignore cov_type='cluster'"):
-            call()
+def test_copies_in_clusters_leave_a_modified_excess_its_pvalue():
+    copies = DATA.assign(set=range(300)).iloc[np.arange(300).repeat(4)].reset_index(drop=True)
+    once, repeated = modified().fit(), modified(data=copies).fit(**CLUSTERS)
+    assert_allclose(repeated.tvalues, once.tvalues, rtol=0.15)
 
 
 def test_a_custom_risk_is_found_to_lose_a_parameter():
@@ -182,13 +175,11 @@ def test_a_risk_function_may_contain_a_log_linear_term_but_not_any():
         excess.compare_lr_test(small)
 
 
-def test_limits_without_a_method_warn_for_a_risk_parameter():
+def test_a_risk_parameter_has_the_likelihoods_limits_unless_walds_are_asked_for():
     result = nickel("cause ~ 1", risk=pmr.AdditiveExcess("exposure")).fit()
-    with pytest.warns(InvalidTestWarning, match=r"cover too seldom for 'err\[exposure\]'"):
-        assert_allclose(
-            result.conf_int().iloc[1], EXCESS + 1.959964 * EXCESS_SE * np.r_[-1, 1], 1e-5
-        )
-    auto, frame = result.conf_int(method="auto"), result.to_frame()
+    wald = EXCESS + 1.959964 * EXCESS_SE * np.r_[-1, 1]
+    assert_allclose(result.conf_int(method="wald").iloc[1], wald, 1e-5)
+    auto, frame = result.conf_int(), result.to_frame()
     assert_allclose(auto, [result.conf_int(cols=0).iloc[0], R["additive"]["limits"]], rtol=1e-6)
     assert_allclose(frame[["lower", "upper"]], auto)
     assert frame["method"].tolist() == ["Wald", "profile"]

@@ -119,13 +119,13 @@ def test_a_power_that_is_out_of_reach():
         assert found.smallest_effect() == -np.inf
 
 
-def test_each_study_is_tested_as_its_summary_would_be():
+def test_each_study_has_the_likelihood_ratio_test():
     risk = pmr.AdditiveExcess("z", modifiers="w")
     result = Model.from_formula("y ~ x", simulated(1, excess=0.8), risk=risk).fit()
     for at in (2, 3):
         deviate = _deviate(result._fit.problem, result.params.to_numpy(), at, 0.0)
         assert 2 * stats.norm.sf(abs(deviate)) == pytest.approx(
-            result.to_frame()["pvalue"].iloc[at], 1e-4
+            result.to_frame(method="profile")["pvalue"].iloc[at], 1e-4
         )
 
 
@@ -145,11 +145,11 @@ def test_a_level_that_a_small_study_lacks_does_not_stop_its_test(levels):
     assert (found.estimate, found.n_failed) == (1, 0)
 
 
-def test_a_cause_that_empties_coxs_risk_sets_is_pointed_out():
+def test_a_cause_that_empties_coxs_risk_sets_is_refused():
     data = pd.DataFrame(
         {"z": np.arange(100) % 2, "age": np.arange(1, 101), "y": np.arange(100) < 80}
     )
-    with pytest.warns(SpecificationWarning, match="cause is so common"):
+    with pytest.raises(ValueError, match="cause is so common"):
         pmr.CohortCox.from_formula("y ~ z", data, entry=None).power([1], test="z", nrep=2)
 
 

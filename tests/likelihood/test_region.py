@@ -99,7 +99,8 @@ def test_a_bound_is_followed_over_all_of_an_infinite_interval():
 def test_wald_limits_carry_the_error_of_the_other_factors():
     data = table((0, 9, 50), (1, 30, 50), (0, 40, 50), (1, 99, 50)).assign(smokes=[0, 0, 1, 1])
     result = fit(data, None, "z + smokes")
-    found = result.contrast({"z": 1, "smokes": 1}, {"z": 0}, **LIFE).probability_of_causation(55)
+    found = result.contrast({"z": 1, "smokes": 1}, {"z": 0}, baseline={"smokes": 0}, **LIFE)
+    found = found.probability_of_causation(55)
     turns = np.linspace(0, 2 * np.pi, 5000)
     root = np.linalg.cholesky(result.cov_params().iloc[1:, 1:])
     ellipse = np.sqrt(2 * FALL) * root @ [np.cos(turns), np.sin(turns)]
@@ -109,12 +110,11 @@ def test_wald_limits_carry_the_error_of_the_other_factors():
     assert limits.tolist() == pytest.approx([bounds.min(), bounds.max()], abs=1e-6)
 
 
-def test_profile_limits_say_what_they_cannot_do():
+def test_wald_limits_never_stand_in_unasked():
     model = Model.from_formula("y ~ x", simulated(2, excess=1), risk=pmr.AdditiveExcess("z", "w"))
     row, result = {"z": 2, "w": 1}, model.fit(cov_type="cluster", cov_kwds={"groups": "set"})
-    assert result.relative_risk(row).attrs["method"] == "wald"
-    with pytest.warns(pmr.exceptions.InvalidTestWarning, match="ignore"):
-        result.relative_risk(row, method="profile")
+    assert result.relative_risk(row).attrs["method"] == "calibrated"
     (result := model.fit()).remove_data()
-    with pytest.warns(pmr.exceptions.InvalidTestWarning, match="remove_data"):
-        assert result.relative_risk(row).attrs["method"] == "wald"
+    with pytest.raises(pmr.exceptions.UnavailableError, match="method='wald'"):
+        result.relative_risk(row)
+    assert result.relative_risk(row, method="wald").attrs["method"] == "wald"

@@ -174,11 +174,9 @@ def test_a_log_log_fit_weighs_by_the_cases():
         found = measures.log_log_fit(AGES, rates, given).to_frame()[::-1]
         assert found["estimate"].tolist() == pytest.approx(params)
         assert found["se"].tolist() == pytest.approx(np.sqrt(covariance.diagonal()))
-    with pytest.warns(UserWarning, match="left out, at age 37.5"):
-        none = measures.log_log_fit(AGES, rates * (cases > 3), cases * (cases > 3))
-    assert none.slope == pytest.approx(measures.log_log_fit(AGES[1:], rates[1:], cases[1:]).slope)
     for arguments, message in (
         ((AGES, rates * (cases > 3)), "no logarithm"),
+        ((AGES, rates * (cases > 3), cases * (cases > 3)), "At age 37.5"),
         ((AGES[1:], rates), "a row of rates for each"),
         ((AGES[:2], rates[:2]), "too few"),
         ((AGES, rates, 5), "shape of rates"),

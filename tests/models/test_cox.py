@@ -138,7 +138,7 @@ def test_several_rows_a_worker_are_one_worker():
     assert "679 in 1,358 rows" in cut.summary().as_text()
     rounded = cox(data=pieces.assign(year=np.floor(pieces["year"]))).fit(cov_type="HC1")
     assert rounded.bse.tolist() == pytest.approx(whole.bse.tolist())
-    with pytest.warns(ValueWarning, match="different years of birth"):
+    with pytest.raises(ValueError, match="different years of birth"):
         cox("cause ~ year", pieces.assign(year=pieces.groupby("id")["year"].transform("max")))
 
 
@@ -270,14 +270,14 @@ def test_bad_input(options, message):
         cox(**options)
 
 
-def test_doubtful_input_is_pointed_out():
-    with pytest.warns(SpecificationWarning, match="same at every age"):
+def test_doubtful_input():
+    with pytest.raises(ValueError, match="same at every age"):
         cox(exposures={"dose": lambda rows: rows["exposure"]})
-    with pytest.warns(SpecificationWarning, match="'exit' restates the age at exit"):
+    with pytest.raises(ValueError, match="'exit' comes from the time at exit"):
         cox("cause ~ dose + dose:exit")
     with pytest.warns(ValueWarning, match=r"negative or above 150 in 1 row \(0\)"):
         cox(data=MEN.assign(age_entry=MEN["age_entry"].mask(MEN.index == 0, -9)))
-    with pytest.warns(ValueWarning, match="taken as constant"):
+    with pytest.raises(ValueError, match="taken as constant"):
         cox("cause ~ exposure", exposures={"Exposure": DOSES["dose"]})
     with pytest.warns(ValueWarning, match=r"1 row \(1\) die at the age at which they enter"):
         model = cox(data=MEN.assign(age_entry=MEN["age_entry"].mask(MEN.index < 2, MEN["age"])))
@@ -306,19 +306,31 @@ def test_an_exposure_may_read_the_column_that_it_replaces():
 @pytest.mark.parametrize(
     ("formula", "columns", "options", "message"),
     [
-        ("exposure:C(v)", {"v": NICKEL["age"] > 60}, {}, "'v' restates the age"),
-        ("v", {"v": NICKEL["year"] - 1950}, {}, "'v' restates the year"),
-        ("v", {"v": NICKEL["year"], "year": np.nan}, {}, "'v' restates the year"),
-        ("w", {"v": NICKEL["age"]}, {"exposures": {"w": lambda r: r.v * r.age}}, "'v' restates"),
-        ("v", {"v": NICKEL["age"] - NICKEL["age_entry"]}, {}, "restates the time since entry"),
-        ("1", {}, {"strata": NICKEL["year"] // 10}, "stratum 'year' restates the year"),
-        ("v", {"v": NICKEL["age_first"].where(NICKEL["cause"] != "other")}, {}, "0% of the cases"),
+        ("exposure:C(v)", {"v": NICKEL["age"] > 60}, {}, "'v' comes from the age at exit"),
+        ("v", {"v": NICKEL["year"] - 1950}, {}, "'v' comes from the time at exit"),
+        ("v", {"v": NICKEL["year"], "year": np.nan}, {}, "'v' comes from the time at exit"),
+        ("v", {"v": NICKEL["age"] - NICKEL["age_entry"]}, {}, "'v' comes from the time at exit"),
+        ("v", {"v": NICKEL["age"] - NICKEL["age_first"]}, {}, "at exit and 'age_first'"),
+        ("v", {"v": np.log(NICKEL["age"])}, {}, "'v' comes from the age at exit"),
+        ("1", {}, {"strata": NICKEL["year"] // 10}, "'year' comes from the year at exit"),
     ],
 )
 def test_columns_known_only_with_hindsight(formula, columns, options, message):
     options = {"exposures": None, "strata": None} | options
-    with pytest.warns(SpecificationWarning, match=message):
+    with pytest.raises(ValueError, match=message):
         cox(f"cause ~ exposure + {formula}", NICKEL.assign(**columns), **options)
+
+
+def test_a_column_known_mainly_for_the_cases_is_pointed_out():
+    data = NICKEL.assign(v=NICKEL["age_first"].where(NICKEL["cause"] != "other"))
+    with pytest.warns(SpecificationWarning, match="0% of the cases"):
+        cox("cause ~ exposure + v", data, exposures=None, strata=None)
+
+
+def test_a_dose_that_a_history_measured_at_exit_is_followed_over_age():
+    data = MEN.assign(dose=DOSES["dose"](MEN) / 10)
+    found, expected = cox(data=data, exposures=None).fit(), cox().fit()
+    assert found.params["dose"] == pytest.approx(10 * expected.params["dose"])
 
 
 def test_bands_of_age_in_rows_split_at_them_are_no_hindsight():
@@ -332,11 +344,10 @@ def test_bands_of_age_in_rows_split_at_them_are_no_hindsight():
     assert split.fit().llf == pytest.approx(whole.fit().llf, 1e-10)
 
 
-def test_a_reference_that_leaves_a_derived_exposure_is_pointed_out():
+def test_a_derived_exposure_follows_the_reference():
     result = cox("cause ~ dose + squared", exposures=DOSES | {"squared": lambda r: r.dose**2}).fit()
-    with pytest.warns(SpecificationWarning, match="'squared'. is computed from 'dose'"):
-        result.attributable_fraction({"dose": 0})
     expected = cox("cause ~ dose + I(dose**2)").fit().attributable_fraction({"dose": 0}).estimate
+    assert result.attributable_fraction({"dose": 0}).estimate == pytest.approx(expected)
     assert result.attributable_fraction({"dose": 0, "squared": 0}).estimate == pytest.approx(
         expected
     )

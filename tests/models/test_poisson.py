@@ -11,9 +11,7 @@ from scipy import stats
 import pmrlogit as pmr
 from pmrlogit.exceptions import (
     PerfectSeparationWarning,
-    SpecificationWarning,
     UnavailableError,
-    ValueWarning,
 )
 
 from ..helpers import R_COHORT, RATES, differences, reference, shared, to_digits
@@ -188,8 +186,7 @@ def test_a_level_without_deaths_has_an_upper_limit(strata):
 
 def test_a_death_on_the_edge_of_a_cell_is_counted():
     edge = pd.concat([CELLS[:2], pd.DataFrame({"d": [3, 0], "t": 0, "z": 1})], ignore_index=True)
-    with pytest.warns(ValueWarning, match=r"is 0 in 1 row \(2\) with deaths"):
-        result = Poisson.from_formula("d ~ z", edge, person_years="t").fit()
+    result = Poisson.from_formula("d ~ z", edge, person_years="t").fit()
     assert result.params["z"] == pytest.approx(np.log(3.3)) and result.n_cases == 43
     assert result.dropped == {"with no time and no deaths": 1}
     assert result.deviance == to_digits("0.2814")  # 2 (30 ln(30/33) + 3)
@@ -232,13 +229,13 @@ def test_strata_give_no_rate_for_new_rows():
     assert result.predict(CELLS, which="relative_risk")[1] == np.exp(result.params["z"])
 
 
-def test_the_other_kind_of_time_as_an_offset_is_pointed_out():
+def test_the_other_kind_of_time_as_an_offset_is_refused():
     cells = pmr.cohort.person_years(pmr.datasets.load_nickel(), RATES, by="exposure")
     cells, formula = (
         cells.query("person_years > 0"),
         "observed_lung ~ exposure + offset(np.log({}))",
     )
-    with pytest.warns(SpecificationWarning, match="time counts twice"):
+    with pytest.raises(ValueError, match="would count twice"):
         pmr.CohortPoisson.from_formula(
             formula.format("person_years"), cells, expected="expected_lung"
         )

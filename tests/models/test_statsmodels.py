@@ -15,7 +15,6 @@ from statsmodels.base.model import GenericLikelihoodModel, GenericLikelihoodMode
 from statsmodels.imputation import mice
 from statsmodels.iolib.summary2 import summary_col, summary_params
 from statsmodels.stats.outliers_influence import MLEInfluence
-from statsmodels.tools.sm_exceptions import InvalidTestWarning, ValueWarning
 
 import pmrlogit as pmr
 
@@ -76,6 +75,8 @@ def additive_by_algebra():
 
     heights, llnull = stats.bernoulli.logpmf(y, p), glm("y ~ 1", offset=DATA.off).llf
     llf, bse, pearson = heights.sum(), np.sqrt(np.diag(cov)), (y - p) / np.sqrt(p * (1 - p))
+    root = np.sqrt(2 * (llf - glm("y ~ job + x", offset=DATA.off).llf))
+    deviates = np.append((params / bse)[:4], root)
     covjac, covjhj = np.linalg.inv(scores.T @ scores), cov @ scores.T @ scores @ cov
     return {
         "aic": -2 * llf + 2 * 5,
@@ -112,14 +113,14 @@ def additive_by_algebra():
         "params": params,
         "pearson_chi2": pearson @ pearson,
         "prsquared": 1 - llf / llnull,
-        "pvalues": 2 * stats.norm.sf(abs(params / bse)),
+        "pvalues": 2 * stats.norm.sf(abs(deviates)),
         "resid": y - p,
         "resid_deviance": np.sign(y - p) * np.sqrt(-2 * heights),
         "resid_pearson": pearson,
         "resid_response": y - p,
         "score_obsv": scores,
         "status": ["estimated"] * 5,
-        "tvalues": params / bse,
+        "tvalues": deviates,
         "use_t": False,
     }
 
@@ -319,8 +320,8 @@ def test_held_parameters_use_no_degrees_of_freedom():
     assert_allclose(result.bse, [*expected.bse, 0], rtol=1e-6)
     assert_allclose([result.aic, result.df_resid], [expected.aic, expected.df_resid])
     assert list(result.wald_test_terms().table.index) == ["Intercept", "x"]
-    with pytest.warns(ValueWarning, match="Only 1 of the 2"):
-        assert_allclose(result.wald_test("x, w").statistic, expected.tvalues["x"] ** 2, rtol=1e-6)
+    test = result.wald_test("x, w")
+    assert_allclose([test.statistic, test.df_denom], [expected.tvalues["x"] ** 2, 1], rtol=1e-6)
 
 
 def test_likelihood_ratios_need_nested_fits_of_the_same_deaths():
@@ -331,8 +332,9 @@ def test_likelihood_ratios_need_nested_fits_of_the_same_deaths():
         nickel("cause ~ exposure + age", subset=range(600)).fit().compare_lr_test(fixed)
     with pytest.raises(ValueError, match="larger"):
         fixed.compare_lr_test(nickel(ln_rr="free").fit())
-    with pytest.warns(InvalidTestWarning, match="HC0"):
-        nickel(ln_rr="free").fit(cov_type="HC0").compare_lr_test(fixed)
+    plain, robust = (nickel(ln_rr="free").fit(cov_type=kind) for kind in ("nonrobust", "HC0"))
+    scaled = 2 * (plain.llf - fixed.llf) * (plain.bse["ln_rr"] / robust.bse["ln_rr"]) ** 2
+    assert robust.compare_lr_test(fixed).pvalue == pytest.approx(stats.chi2.sf(scaled, 1))
 
 
 def test_relative_risks_evaluate_the_formula_again_at_the_reference():
@@ -366,7 +368,7 @@ def test_summary_col_and_summary2(additive):
     assert_allclose(additive.summary2().tables[1]["Coef."], additive.params)
 
 
-def test_summary_col_stars_follow_the_summary_and_pvalues_stay_walds():
+def test_summary_col_stars_and_pvalues_follow_the_summary():
     data = table((0, 4, 40), (1, 10, 25))
     result = Model.from_formula("cases + controls ~ 1", data, risk=pmr.AdditiveExcess("z")).fit()
     ratio = stats.chi2_contingency([[4, 40], [10, 25]], False, "log-likelihood").pvalue
@@ -374,7 +376,8 @@ def test_summary_col_stars_follow_the_summary_and_pvalues_stay_walds():
     assert 0.01 < ratio < 0.05 and wald > 0.1
     assert summary_col([result], stars=True).tables[0].loc["err[z]"].item() == "3.0000**"
     assert_allclose(summary_params(result).loc["err[z]", "P>|t|"], ratio, rtol=1e-6)
-    assert_allclose(result.pvalues["err[z]"], wald, rtol=1e-6)
+    assert_allclose(result.pvalues["err[z]"], ratio, rtol=1e-6)
+    assert_allclose(result.to_frame(method="wald").loc["err[z]", "pvalue"], wald, rtol=1e-6)
 
 
 def test_summary_col_does_not_show_a_last_iterate_as_an_estimate():
@@ -409,10 +412,9 @@ def test_labelled_contrasts_are_read_by_name():
     inverse = pd.DataFrame(np.linalg.inv(spread), frame.index, frame.index).iloc[::-1, ::-1]
     expected = theirs.wald_test(rows, scalar=True).statistic
     assert_allclose(ours.wald_test(frame, invcov=inverse).statistic, expected)
-    with pytest.warns(ValueWarning, match="'const'.*in the order"):
-        assert ours.t_test(pd.Series({"const": 0, "x": 1, "w": 0})).effect == ours.params["x"]
     for bad, message in (
         (pd.Series({"x": 1, "const": 0, "w": 0}), "'const', which is no parameter"),
+        (pd.Series({"const": 0, "x": 1, "w": 0}), "'const', which is no parameter"),
         (pd.Series({"X": 1}), "Did you mean 'x'"),
         (pd.Series([1, 1], ["x", "x"]), "twice"),
         (pd.DataFrame([{"x": 1}, {"w": 1}]), "missing"),

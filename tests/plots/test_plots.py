@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 
 import pmrlogit as pmr
 from pmrlogit import plots
-from pmrlogit.exceptions import ValueWarning
 from pmrlogit.plots._labels import parameter, words
 
 from ..helpers import RATES, SLOPE, Model, R, nickel, nickel_by_year, table
@@ -207,9 +206,10 @@ def test_the_lag_profile_and_plain_labels():
 def test_a_stratum_named_in_at_has_its_own_categories():
     cells = pd.DataFrame({"s": list("NNNSSS"), "d": [0, 1, 2] * 2, "y": [100, 400, 100, 9, 9, 90]})
     model = pmr.CohortPoisson.from_formula("y ~ d", cells, person_years=np.ones(6), strata="s")
-    options = {"at": {"s": "N", "typo": 1}, "breaks": [0.5, 1.5]}
-    with pytest.warns(ValueWarning, match="does not use 'typo'"):
-        points = draw(plots.dose_response, model.fit(), "d", **options)[1]["Dose categories"]
+    with pytest.raises(ValueError, match="'typo', which the model does not use"):
+        plots.dose_response(model.fit(), "d", at={"s": "N", "typo": 1})
+    options = {"at": {"s": "N"}, "breaks": [0.5, 1.5]}
+    points = draw(plots.dose_response, model.fit(), "d", **options)[1]["Dose categories"]
     assert points[:, 1] == pytest.approx([1, 4, 1])
 
 

@@ -168,7 +168,10 @@ def test_a_claim(raw, folder):
     write_study(folder / "study.toml", attribution={"baseline_smr": 2, "horizon": 95})
     claim, tables = run("claim", folder / "study.toml", "--id", one["id"], stem=folder / "claim")
     check_formats(folder / "claim")
-    excess = least(by_hand(truth)[1], [0, 0, 2]).x[2] / 100
+    used, deviance = by_hand(truth)
+    _, south, excess = least(deviance, [0, 0, 2]).x / [1, 1, 100]
+    # The table's rates are those of the controls' mix of plants.
+    level = 2 / np.exp(south * (used.query("cause != 'lung'")["plant"] == "south")).mean()
 
     # His hazards on a fine grid, from his own jobs and the rates' formula.
     born, step = one["year"] - one["age"], 0.002
@@ -180,11 +183,13 @@ def test_a_claim(raw, folder):
     years = np.clip(born + ages, 1950, 2014)
     lung, *others = (rate(cause, ages, years, one["sex"]) / 1e5 for cause in CODES)
     risk, now = 1 + excess * np.cumsum(intensity) * step, np.searchsorted(ages, one["age"])
-    spared = np.exp(np.cumsum(2 * lung * (risk - 1)) * step)  # Survival unexposed, over exposed.
+    spared = np.exp(
+        np.cumsum(level * lung * (risk - 1)) * step
+    )  # Survival unexposed, over exposed.
     bounds = tables["bounds"].iloc[0]
     assert bounds["assigned_share"] == pytest.approx(1 - 1 / (1 + excess * one["dose"]), rel=1e-5)
     assert bounds["lower_bound"] == pytest.approx(1 - spared[now] / risk[now], abs=5e-4)
-    alive = np.exp(-np.cumsum((2 * lung + sum(others))[now:]) * step)
+    alive = np.exp(-np.cumsum((level * lung + sum(others))[now:]) * step)
     lost = bounds["assigned_share"] * alive.sum() * step
     assert tables["years_lost"]["estimate"][0] == pytest.approx(lost, rel=2e-3)
     assert not {"lower", "upper"} & set(tables["bounds"]) and len(tables["confidence_limits"]) == 3
