@@ -335,7 +335,7 @@ def fitted(found):
         warnings.simplefilter("always")
         result = found.fit()
         result.summary()
-        table = result.to_frame()
+        table = result.to_frame(method="profile")
     own = pmr.exceptions.PmrlogitWarning
     return result, table, [str(w.message) for w in caught if not issubclass(w.category, own)]
 

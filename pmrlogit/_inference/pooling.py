@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -22,13 +22,20 @@ from .significance import WALD, default_methods, deviate
 _SURE = 40.0  # The deviate of a value that a model does not allow.
 
 
-def _deviates(fit: Fit, index: int, alpha: float) -> Callable[[float], float]:
-    """Give how far the estimate is above any value, as its default interval measures that."""
+def _wald_deviates(fits: list[Fit], index: int) -> list[Callable[[float], float]]:
+    """Give how far each estimate is above any value, in the root of their mean variance."""
+    unit = np.eye(1, len(fits[0].params), index)
+    error = np.sqrt(np.mean([row_norms(wald_spread(fit, unit)) ** 2 for fit in fits]))
+
+    def of(estimate: float, df: float, value: float) -> float:
+        return DesignEffect(df=df).deviate((estimate - value) / error)
+
+    return [partial(of, fit.params[index], wald_df(fit, unit)[0]) for fit in fits]
+
+
+def _profile_deviates(fit: Fit, index: int, alpha: float) -> Callable[[float], float]:
+    """Give how far the estimate is above any value, as its likelihood measures that."""
     estimate = fit.params[index]
-    if default_methods(fit)[index] == WALD:
-        unit = np.eye(1, len(fit.params), index)
-        error, effect = row_norms(wald_spread(fit, unit))[0], DesignEffect(df=wald_df(fit, unit)[0])
-        return lambda value: effect.deviate((estimate - value) / error)
     profile, sides = Profile(fit.maximum, index), critical_values(fit, index, alpha, None)
 
     def of(value: float) -> float:
@@ -48,7 +55,12 @@ def _pooled(deviates: Array) -> float:
 
 
 def _parameter(fits: list[Fit], index: int, alpha: float) -> list[float]:
-    own = [_deviates(fit, index, alpha) for fit in fits]
+    if all(default_methods(fit)[index] == WALD for fit in fits):
+        own = _wald_deviates(fits, index)
+        at_zero = [of(0.0) for of in own]
+    else:
+        own = [_profile_deviates(fit, index, alpha) for fit in fits]
+        at_zero = [deviate(fit, index) for fit in fits]
     ends = [[value for value, _ in parameter_limits(fit, index, alpha, None)] for fit in fits]
     known = np.append(ends, [estimates(fit)[index] for fit in fits])
     if np.isnan(known).any() or not np.isfinite(known).any():
@@ -70,7 +82,7 @@ def _parameter(fits: list[Fit], index: int, alpha: float) -> list[float]:
             inside = outside if side * (pooled(outside) - target) >= 0 else inside
         return float(side * np.inf)
 
-    z = _pooled(np.array([deviate(fit, index) for fit in fits]).clip(-_SURE, _SURE))
+    z = _pooled(np.clip(at_zero, -_SURE, _SURE))
     estimate, *limits = map(solve, normal_cutoff(alpha) * np.array([0, 1, -1]))
     return [estimate, *agreeing(limits, np.copysign(z, estimate), alpha), 2 * special.ndtr(-abs(z))]
 

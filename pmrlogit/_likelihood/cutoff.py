@@ -32,13 +32,15 @@ def near_limit(
     """Give a parameter's value near one limit, or far out if there is none, and a start there."""
     at = index - lattice.problem.predictor.k_linear
     if at < 0:
-        value = Profile(best, index).confidence_limit(side, np.sqrt(critical)).value
+        value = Profile(best, index).confidence_limit(side, critical**0.5).value
         return value if np.isfinite(value) else best.params[index], best.start
-    values = lattice.thetas[:, at]
-    inside = 2 * (lattice.values.max() - lattice.values) <= _OUTWARD * critical
-    inside &= (np.abs(lattice.thetas) < _VAST).all(axis=1)
-    point = int(np.lexsort((lattice.values, side * values, inside))[-1])
-    return float(values[point]), lattice.start(point)
+    inward = np.lexsort((-lattice.values, -side * lattice.thetas[:, at]))
+    inward = inward[(np.abs(lattice.thetas[inward]) < _VAST).all(axis=1) | (inward == 0)]
+    heights = lattice.values[inward]
+    outermost = heights == np.maximum.accumulate(heights)  # No point beyond them is as high.
+    gaps = np.abs(2 * (heights.max() - heights) - _OUTWARD * critical)
+    point = int(inward[np.where(outermost, gaps, np.inf).argmin()])
+    return float(lattice.thetas[point, at]), lattice.start(point)
 
 
 def simulated_cutoff(
@@ -67,29 +69,27 @@ def simulated_cutoff(
         lattices = whole, Lattice(restricted, truth)
         points, heights = zip(*(_heights(each, eta, outcomes) for each in lattices), strict=True)
         rough = np.nan_to_num(2 * (heights[0] - heights[1]))
-        order, rank = np.argsort(-rough, kind="stable"), int(alpha * (nrep + 1) + 1e-9)
-        chosen = order[max(rank - _CLIMBED // 2, 0) :][:_CLIMBED]
-        if index < restricted.predictor.k_linear:
-            # The score statistic then stands in, and with few deaths can be half the true one.
-            chosen = order[: 6 * rank]
+        rank, at = int(alpha * (nrep + 1) + 1e-9), index - restricted.predictor.k_linear
+        if at < 0:  # The lattice has no such axis, so all of both tails of the score are climbed.
+            moves = outcomes.cases @ _efficient(restricted, eta, index)
+            order, moves, rough = np.argsort(moves), moves - np.median(moves), np.zeros(nrep)
+            chosen = np.union1d(order[: 2 * rank], order[-2 * rank :])
+        else:
+            moves = whole.thetas[points[0], at] - value
+            chosen = np.argsort(-rough, kind="stable")[max(rank - _CLIMBED // 2, 0) :][:_CLIMBED]
         climbed = np.zeros(len(chosen))
-        for at, study in enumerate(chosen):
+        for place, study in enumerate(chosen):
             own = outcomes.likelihood(study)
             larger, smaller = (
                 _climb(each.problem, own, each.start(found[study]))
                 for each, found in zip(lattices, points, strict=True)
             )
-            climbed[at] = 2 * (larger - smaller)
+            climbed[place] = 2 * (larger - smaller)
     known = np.isfinite(climbed)
-    if index < restricted.predictor.k_linear:
+    if at < 0:
         rough[chosen[known]] = climbed[known]
     elif known.any():
         rough += np.mean((climbed.clip(0) - rough[chosen])[known])
-    if (at := index - restricted.predictor.k_linear) < 0:
-        moves = outcomes.cases @ _efficient(restricted, eta, index)
-        moves -= np.median(moves)
-    else:
-        moves = whole.thetas[points[0], at] - value
     one_sided = np.sort(np.where(side * moves < 0, rough, 0.0))[-max(rank // 2, 1)]
     return float(max(np.sort(rough)[-rank], one_sided))
 
@@ -112,7 +112,7 @@ def _heights(lattice: Lattice, eta: Array, outcomes: Outcomes) -> tuple[Array, A
 
 
 def _climb(problem: Problem, likelihood: Likelihood, start: Start) -> float:
-    if not likelihood.informative():
+    if not likelihood.informative() and problem.free.any():
         return 0.0
     try:
         objective, u = Objective(replace(problem, likelihood=likelihood)).near(start)

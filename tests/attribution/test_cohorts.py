@@ -118,20 +118,26 @@ def stacked(levels):
 @pytest.mark.filterwarnings("ignore:The exposed have fewer cases")
 def test_levels_are_averaged_over_the_exposed_cases(plants):
     found, parts = contrast(stacked(plants), by="plant"), [contrast(own) for own in plants.values()]
-    cases = [own.query("exposed and cause == 'lung'")["age"] for own in plants.values()]
+    exits = [own.query("exposed")["age"] for own in plants.values()]
+
+    def fitted(start, t):
+        pieces = [(start, 15), (15, t)]
+        times = [[(ages.clip(*ends) - ends[0]).sum() for ends in pieces] for ages in exits]
+        return [own.exposed.disease @ time for own, time in zip(parts, times, strict=True)]
+
     for start, t in ((0, 30), (15, 30), (0, 15)):
-        weights = [ages.between(start, t).sum() for ages in cases]
+        weights = fitted(start, t)
         each = [own.etiologic_fraction(t, start=start).to_frame()[NAMES].iloc[0] for own in parts]
         excess = np.average([own.excess_fraction(t, start=start) for own in parts], 0, weights)
         assert found.excess_fraction(t, start=start) == pytest.approx(excess)
         frame = found.etiologic_fraction(t, start=start).to_frame()[NAMES]
         assert frame.iloc[0].tolist() == pytest.approx(np.average(each, 0, weights))
     years = [own.mean_years_of_life_lost(horizon=30) for own in parts]
-    expected = np.average(years, weights=list(map(len, cases)))
+    expected = np.average(years, weights=fitted(0, 30))
     assert found.mean_years_of_life_lost(horizon=30) == pytest.approx(expected)
     # At one age, a piece's cases are spread as the exposed's fitted deaths are.
     rates = np.array([own.exposed.to_frame().loc[15].sum() for own in parts])
-    weights = stats.truncexpon.pdf(5, 15 * rates, scale=1 / rates) * [sum(a > 15) for a in cases]
+    weights = stats.truncexpon.pdf(5, 15 * rates, scale=1 / rates) * fitted(15, 30)
     for figure in (
         lambda own: own.probability_of_causation(20).lower_bound,
         lambda own: own.years_of_life_lost(20, horizon=30),

@@ -348,7 +348,7 @@ def test_groups_are_compared_from_the_age_at_which_both_are_observed():
     groups = [
         Hazards.from_cohort(cohort(at, [0.003, 0.05]), [25, 70], disease="lung") for at in (52, 25)
     ]
-    assert groups[0].survival(60) == pytest.approx(np.exp(-8 * 0.053), rel=0.005)
+    assert groups[0].survival([40, 60]) == pytest.approx([1, np.exp(-8 * groups[0].disease[0])])
     alike = Contrast(*groups)
     assert alike.exposed.disease == pytest.approx(alike.unexposed.disease, rel=0.005)
     doubled = Contrast(

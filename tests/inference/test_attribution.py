@@ -4,7 +4,7 @@ import pytest
 import statsmodels.api as sm
 from scipy import special, stats
 from scipy.integrate import quad
-from statsmodels.tools.sm_exceptions import ConvergenceWarning, SpecificationWarning
+from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 import pmrlogit as pmr
 
@@ -188,8 +188,8 @@ def test_a_protective_effect_gives_the_prevented_fraction():
 def test_separation_is_never_an_ordinary_fraction():
     with pytest.warns(UserWarning):
         result = Model.from_formula("cases + controls ~ z", table((0, 6, 9), (1, 4, 0))).fit()
-    with pytest.warns(ConvergenceWarning, match="no ordinary estimate"):
-        found = result.attributable_fraction({"z": 0})
+    found = result.attributable_fraction({"z": 0})
+    assert "no ordinary estimate" in found.notes[0]
     assert found.estimate == pytest.approx(0.4) and 0 < found.lower < 0.4 < found.upper < 1
 
 

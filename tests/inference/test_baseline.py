@@ -115,8 +115,11 @@ def test_age_and_the_tables_groups_do_not_count():
         result = Model.from_formula(f"y ~ z + {terms}", data).fit()
         assert multiples(result, person, rates=rates) == [np.exp(result.params["z"]), 1]
     result = Model.from_formula("y ~ z + age + w:age", data).fit()
-    level = 1 / np.exp(result.params["w:age"] * (data.query("y == 0")["w"] - 2) * 100).mean()
-    assert multiples(result, {"z": 1, "w": 2}) == [np.exp(result.params["z"]) * level, level]
+    level = 1 / np.exp(result.params["w:age"] * (data.query("y == 0")["w"] - 2) * 99.5).mean()
+    assert multiples(result, {"z": 1, "w": 2}, last_age=99.5, step=0.5) == [
+        np.exp(result.params["z"]) * level,
+        level,
+    ]
 
 
 def test_a_multistage_dose_is_another_factor():

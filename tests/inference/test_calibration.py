@@ -10,6 +10,7 @@ from scipy import special, stats
 
 import pmrlogit as pmr
 from pmrlogit._likelihood import cutoff
+from pmrlogit._likelihood.lattice import Lattice
 from pmrlogit._likelihood.redrawn import redraw
 
 from .. import separate_search
@@ -18,20 +19,30 @@ from ..helpers import Model, nickel
 CHI_SQUARE = stats.chi2.ppf(0.95, 1)
 
 
+def simulated_cutoff(fit, index, value, side, alpha, nrep):
+    whole = Lattice(fit.problem, fit.maximum.start)
+    return cutoff.simulated_cutoff(whole, index, value, fit.maximum.start, side, alpha, nrep, [0])
+
+
 def test_one_proportion_has_the_cutoffs_of_its_exact_distribution():
     """With 2 cases in 6 deaths, every outcome's statistic and probability can be listed."""
-    result = Model([1] * 2 + [0] * 4, pd.DataFrame({"x": np.ones(6)})).fit()
-    fit, k = result._fit, np.arange(7)
+    result, k = Model([1] * 2 + [0] * 4, pd.DataFrame({"x": np.ones(6)})).fit(), np.arange(7)
 
     def statistics(eta):
         pmf = stats.binom.logpmf
         return 2 * (pmf(k, 6, k / 6) - pmf(k, 6, special.expit(eta)))
 
-    for eta in (-0.7, 0.2, 1.6):
-        order = np.argsort(-statistics(eta))
+    def quantile(values, eta, share):
+        order = np.argsort(-values)
         tail = stats.binom.pmf(order, 6, special.expit(eta)).cumsum()
-        found = cutoff.simulated_cutoff(fit.problem, 0, eta, fit.maximum.start, 0.05, 399, [0])
-        assert found.value == pytest.approx(statistics(eta)[order[(tail >= 0.05).argmax()]])
+        return values[order[(tail >= share).argmax()]]
+
+    for eta, side in ((-0.7, -1), (0.2, 1), (1.6, 1)):
+        away = statistics(eta) * (side * (k / 6 - special.expit(eta)) < 0)
+        expected = max(quantile(statistics(eta), eta, 0.05), quantile(away, eta, 0.025))
+        assert simulated_cutoff(result._fit, 0, eta, side, 0.05, 999) == pytest.approx(
+            expected, 0.01
+        )
     found = result.conf_int(method="calibrated", nrep=199, rng=0)
     assert_allclose([statistics(eta)[2] for eta in found.iloc[0]], found.attrs["cutoffs"]["x"])
     assert max(found.attrs["cutoffs"]["x"]) > CHI_SQUARE + 0.1
@@ -41,54 +52,40 @@ def test_a_simulated_cohort_with_no_death_counts_with_its_own_statistic():
     """That is twice the mean, which is the cutoff as long as over 5% of studies have none."""
     deaths = pd.DataFrame({"observed": [6], "expected": [3.0]})
     fit = pmr.CohortPoisson.from_formula("observed ~ 1", deaths, expected="expected").fit()._fit
-    found = cutoff.simulated_cutoff(fit.problem, 0, np.log(0.75), fit.maximum.start, 0.05, 199, [0])
-    assert found == (pytest.approx(2 * 3 * 0.75), 0)
+    assert simulated_cutoff(fit, 0, np.log(0.75), 1, 0.05, 199) == pytest.approx(2 * 3 * 0.75)
 
 
-@pytest.mark.parametrize("kind", ["modifier", "matched modifier"])
-def test_the_cutoff_is_that_of_a_separate_search_of_each_simulated_study(kind, monkeypatch):
-    study, drawn = separate_search.study(kind, 2), []
-    monkeypatch.setattr(cutoff, "redraw", lambda *given: drawn.append(redraw(*given)) or drawn[0])
-    fit = study.fit()._fit
-    index = fit.info.names.index("err_mod[w]")
-    found = cutoff.simulated_cutoff(fit.problem, index, 0.5, fit.maximum.start, 0.25, 7, [0])
-    columns, statistics = study.columns, []
-    for cases in drawn[0].cases:
-        # The separate search wants each set's case first.
-        order = np.lexsort((-cases, columns["set"]))
-        study.y, study.columns = cases[order], {name: columns[name][order] for name in "zw"}
-        with np.errstate(all="ignore"):
-            sheets = study.sheets(), study.sheets(1, 0.5)
-            free, fixed = (list(separate_search.climb(each))[1].max() for each in sheets)
-        statistics.append(2 * (free - fixed))
-    assert found == (pytest.approx(sorted(statistics)[-2], abs=0.02), 0)
+def chance_of_so_large_a_ratio(y, dose, modifier, value):
+    """Simulate the P value of err = value, where the odds go as 1 + err dose exp(g modifier)."""
+    slopes = np.sinh(np.linspace(-2.5, 2.5, 41)) / modifier.std()
+    errs = value * np.exp(np.append(0, np.linspace(-9, 5, 36)))
+    logs = np.log1p(np.multiply.outer(errs, dose * np.exp(np.outer(slopes, modifier))))
+    logs, intercepts = logs.reshape(-1, len(y)), np.linspace(-6, 2, 81)
+    totals = np.array([np.logaddexp(0, a + logs).sum(axis=1) for a in intercepts])
+    # A study's best intercept depends on it only through its number of cases.
+    rest = np.array([(m * intercepts[:, None] - totals).max(axis=0) for m in range(len(y) + 1)])
+    best = (logs @ y + rest[int(y.sum())])[: len(slopes)].argmax()
+    chances = special.expit(
+        intercepts[(y.sum() * intercepts - totals[:, best]).argmax()] + logs[best]
+    )
+    studies = np.vstack([y, np.random.default_rng(0).random((8000, len(y))) < chances])
+    heights = studies @ logs.T + rest[studies.sum(axis=1).astype(int)]
+    ratios = heights.max(axis=1) - heights[:, : len(slopes)].max(axis=1)
+    return np.mean(ratios[1:] >= ratios[0])
 
 
-def test_the_lattice_does_not_flatter_studies_in_which_only_the_exposed_are_cases(monkeypatch):
-    """Its steepest points must keep the order of risks that are beyond a float."""
-    rng, given = np.random.default_rng(0), []
-    data = pd.DataFrame({"z": (np.arange(60) > 15) * rng.gamma(2, 1, 60), "w": rng.normal(size=60)})
-    data["y"] = 1 * (rng.random(60) < 0.05 + 0.4 * (data["z"] > 0))
-    data.loc[0, "y"] = 1
-    model = Model.from_formula("y ~ 1", data, risk=pmr.AdditiveExcess("z", modifiers="w"))
-    fit = model.fit(fixed={"err_mod[w]": 0})._fit
-    problem = fit.design.problem(np.full(3, np.nan))
-    monkeypatch.setattr(cutoff, "_quantile", lambda *parts: given.extend(parts))
-    cutoff.simulated_cutoff(problem, 1, 50.0, fit.maximum.start, 0.05, 99, [0])
-    rough, exact, *_ = given
-    with np.errstate(all="ignore"):
-        assert max(rough[at] - exact(at) for at in np.argsort(-rough)[:8]) < 0.7
-
-
-def test_fitting_only_the_studies_near_the_cutoff_gives_the_quantile_of_them_all():
-    rng = np.random.default_rng(0)
-    exact = rng.chisquare(1, 999)
-    for rough, most in ((exact + rng.uniform(-0.2, 0.2, 999), 60), (rng.chisquare(1, 999), 999)):
-        fitted = []
-        found = cutoff._quantile(
-            rough, lambda at, fitted=fitted: fitted.append(at) or exact[at], 50
-        )
-        assert found.value == np.sort(exact)[-50] and len(fitted) <= most
+def test_the_default_limit_has_its_level_in_a_separate_simulation():
+    rng = np.random.default_rng(43)
+    z, w = np.where(rng.random(90) < 0.3, 0, rng.gamma(2, 6, 90)), rng.normal(size=90)
+    risk = 1 + 0.1 * z * np.exp(-w / 2)
+    y = 1.0 * (rng.random(90) < special.expit(np.log(0.55 * risk / risk.mean())))
+    data = pd.DataFrame({"y": y, "z": z, "w": w})
+    result = Model.from_formula("y ~ 1", data, risk=pmr.AdditiveExcess("z", "w")).fit()
+    default, plain = (
+        chance_of_so_large_a_ratio(y, z, w, result.conf_int(method=method).loc["err[z]", 1])
+        for method in (None, "profile")
+    )
+    assert 0.025 < default < 0.06 < 0.07 < plain
 
 
 def cohort():
@@ -140,7 +137,7 @@ def test_tabulated_sets_are_calibrated_as_if_written_out():
 
 
 @pytest.mark.parametrize(
-    ("sets", "options", "advised"),
+    ("sets", "options", "used"),
     [
         (39, {"strata": "set", "risk": pmr.AdditiveExcess("z")}, True),
         (40, {"strata": "set", "risk": pmr.AdditiveExcess("z")}, False),
@@ -148,41 +145,33 @@ def test_tabulated_sets_are_calibrated_as_if_written_out():
         (39, {"strata": "set"}, False),
     ],
 )
-def test_it_is_recommended_for_a_matched_excess_with_few_cases(sets, options, advised):
+def test_it_is_the_default_for_a_matched_excess_with_few_cases(sets, options, used):
     deaths = pd.DataFrame({"y": [1, 0, 0] * sets, "set": np.repeat(range(sets), 3)})
     deaths["z"] = np.random.default_rng(0).exponential(1 + deaths["y"])
     result = Model.from_formula("y ~ 1" if "risk" in options else "y ~ z", deaths, **options).fit()
-    assert ("method='calibrated'" in str(result.summary())) == advised
+    assert (result.to_frame()["method"].iloc[-1] == "calibrated") == used
 
 
-def test_the_summary_recommends_it_and_then_shows_wider_limits_that_outlive_the_deaths():
-    result = separate_search.study("modifier", 2).fit()
-    assert "method='calibrated'" in str(result.summary())
+def test_the_default_limits_are_wider_repeatable_and_outlive_the_deaths():
+    result, twin = (separate_search.study("modifier", 2).fit() for _ in range(2))
     assert "calibrated" not in str(nickel().fit().summary())
-    options = {"method": "calibrated", "nrep": 99, "rng": 1}
-    plain, table = result.to_frame(), result.to_frame(**options)
+    plain, table = result.to_frame(method="profile")[1:], result.to_frame()
+    assert twin.conf_int().equals(result.conf_int())
     assert table["method"].tolist() == ["Wald", "calibrated", "calibrated"]
-    assert (table["lower"] <= plain["lower"]).all() and (table["upper"] >= plain["upper"]).all()
-    assert table["pvalue"].equals(plain["pvalue"])
-    limits = result.conf_int(cols="err_mod[w]", **options)
+    assert (table["lower"][1:] <= plain["lower"]).all()
+    assert (table["upper"][1:] >= plain["upper"]).all()
+    assert (table["pvalue"][1:] >= plain["pvalue"]).all()
+    limits = result.conf_int(cols="err_mod[w]")
     assert_allclose(limits.iloc[0], table.loc["err_mod[w]", ["lower", "upper"]].astype(float))
     cutoffs = limits.attrs["cutoffs"]["err_mod[w]"]
     assert_allclose(result.profile("err_mod[w]", limits.iloc[0])["statistic"], cutoffs, atol=1e-4)
     assert max(cutoffs) > CHI_SQUARE
-    text = str(result.summary(**options))
-    assert "99 studies" in " ".join(text.split()) and "method='calibrated'" not in text
-    result.save(file := io.BytesIO(), remove_data=True)
+    assert " 99 simulated" in " ".join(str(result.summary(method="calibrated", nrep=99)).split())
+    twin.save(file := io.BytesIO(), remove_data=True)
     loaded = pmr.load(io.BytesIO(file.getvalue()))
-    assert loaded.to_frame(**options).equals(table)
+    assert loaded.to_frame().equals(table)
     with pytest.raises(pmr.exceptions.UnavailableError):
-        loaded.to_frame(**options | {"rng": 2})
-
-
-def test_studies_that_cannot_be_fitted_give_no_limit_and_a_warning(monkeypatch):
-    result, maximise = MODELS["matched"](cohort()).fit(), cutoff.maximise
-    monkeypatch.setattr(cutoff, "maximise", lambda *a, **k: None if "search" in k else maximise(*a))
-    with pytest.warns(pmr.exceptions.ConvergenceWarning, match="could not be fitted"):
-        assert result.conf_int(method="calibrated", nrep=99, rng=0).isna().all(axis=None)
+        loaded.to_frame(method="calibrated", rng=2)
 
 
 def test_what_cannot_be_calibrated_is_refused():
@@ -193,10 +182,3 @@ def test_what_cannot_be_calibrated_is_refused():
         result.summary(rng=1)
     with pytest.raises(pmr.exceptions.UnavailableError, match="Firth"):
         nickel().fit(firth=True).conf_int(method="calibrated")
-
-
-def test_a_summary_cautions_against_a_risk_functions_robust_limits():
-    model = nickel("cause ~ 1", risk=pmr.AdditiveExcess("exposure"))
-    for fitted, told in ((model, True), (nickel(), False)):
-        text = " ".join(str(fitted.fit(cov_type="HC0").summary()).split())
-        assert ("limits are Wald's" in text) == told

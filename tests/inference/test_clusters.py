@@ -8,12 +8,11 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
-from scipy import stats
 from statsmodels.discrete.conditional_models import ConditionalLogit
 from statsmodels.stats import sandwich_covariance as sw
 
 import pmrlogit as pmr
-from pmrlogit.exceptions import InvalidTestWarning, UnavailableError, ValueWarning
+from pmrlogit.exceptions import UnavailableError, ValueWarning
 
 from ..helpers import Model, reference, simulated, table
 
@@ -59,12 +58,6 @@ def test_robust_errors_over_sets_that_share_workers_are_clustered_by_worker():
     sets = risk_sets(True)
     model = Model.from_formula("case ~ x", sets, strata="set")
     assert_allclose(model.fit(cov_type="HC0").bse, clustered(model, "id", False).bse)
-    for call in (
-        lambda: clustered(model, "set"),
-        lambda: model.fit().bootstrap(2, 0, progress=False),
-    ):
-        with pytest.warns(InvalidTestWarning, match="use a control again"):
-            call()
     # A set has one case, so its score is the case's x less the set's mean, weighted by risk.
     rows = sets[sets.duplicated("set", keep=False)]  # A case alone adds nothing.
     theirs = ConditionalLogit(1 * rows["case"], rows[["x"]], groups=rows["set"]).fit(
@@ -82,20 +75,41 @@ def test_robust_errors_over_sets_that_share_workers_are_clustered_by_worker():
         assert_allclose([result.params, result.bse], [theirs.params, [expected]], rtol=1e-6)
 
 
-def test_few_or_lopsided_clusters_are_questioned():
-    model = Model.from_formula("y ~ x", DATA)
-    with pytest.warns(InvalidTestWarning, match="rest on 6 clusters"):
-        result = clustered(model, DATA.index % 6)
-    assert "6 clusters, too few" in str(result.summary())
-    with pytest.warns(InvalidTestWarning, match="rest on 6 clusters"):
-        result.bootstrap(2, 0, progress=False)
-    result.remove_data()
-    expected = 2 * stats.t.sf(abs(result.tvalues["x"]), 5)
-    assert_allclose([result.t_test("x", use_t=True).pvalue, result.f_test("x").pvalue], expected)
-    with pytest.warns(InvalidTestWarning, match="rest on 101 clusters"):
-        clustered(model, np.minimum(DATA.index, 100))
-    with pytest.warns(InvalidTestWarning, match="rest on 3 strata"):
-        Model.from_formula("y ~ x", DATA, strata="job").fit(cov_type="HC0")
+def test_few_unequal_clusters_agree_with_clubsandwich():
+    n = np.arange(240)
+    data = pd.DataFrame(
+        {"x": np.sin(n), "z": 1 * (n % 3 == 0), "plant": np.floor(np.sqrt(n) / 2.6)}
+    )
+    data["y"] = 1 * (np.cos(n * n) + data.eval("x / 2 + z / 2 + sin(plant) / 3") > 0.3)
+    result, expected = (
+        clustered(Model.from_formula("y ~ x + z", data), "plant"),
+        reference("clusters"),
+    )
+    ratios = result.relative_risk({"x": 0, "z": 1}, {"z": 0})[["lower", "upper"]].iloc[0]
+    assert_allclose(np.log(ratios), [expected["lower"][2], expected["upper"][2]], rtol=1e-6)
+    for _ in range(2):
+        assert_allclose(result.conf_int().T, [expected["lower"], expected["upper"]], rtol=1e-6)
+        assert_allclose(result.pvalues, expected["pvalues"], rtol=1e-6)
+        assert_allclose(result.t_test("x").pvalue, expected["pvalues"][1], rtol=1e-6)
+        assert_allclose(result.wald_test_terms().table["pvalue"], expected["pvalues"], rtol=1e-6)
+        result.remove_data()
+
+
+def test_no_more_clusters_than_parameters_are_refused():
+    with pytest.raises(ValueError, match="more clusters than parameters"):
+        clustered(Model.from_formula("y ~ x + w", DATA), DATA.index % 3)
+
+
+def test_copies_of_a_death_in_a_cluster_add_nothing_to_a_likelihood_ratio():
+    copies = DATA.assign(set=range(300)).iloc[np.arange(300).repeat(5)].reset_index(drop=True)
+    small, large = (
+        Model.from_formula("y ~ x", copies, risk=risk) for risk in (None, pmr.AdditiveExcess("z"))
+    )
+    found = clustered(large, "set")
+    once = Model.from_formula("y ~ x", DATA, risk=pmr.AdditiveExcess("z")).fit(cov_type="HC0")
+    assert_allclose(found.conf_int(), once.conf_int(), rtol=0.02)
+    assert_allclose(found.tvalues, once.tvalues, rtol=0.1)
+    assert_allclose(found.compare_lr_test(small.fit()).pvalue, found.pvalues["err[z]"])
 
 
 @pytest.mark.parametrize("corrected", [True, False])

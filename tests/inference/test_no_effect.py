@@ -136,7 +136,7 @@ def test_a_custom_parameter_may_have_a_multistage_name():
     risk = pmr.CustomRisk(lambda p, d: 1 + p["stages"] * d["z"], {"stages": 0.1})
     result = Model.from_formula("y ~ 1", pairs, risk=risk, strata="pair", set_weights="n").fit()
     statistic = 2 * (12 * np.log(12 / 8) + 4 * np.log(4 / 8))
-    found = result.to_frame().loc["stages", ["estimate", "pvalue"]]
+    found = result.to_frame(method="profile").loc["stages", ["estimate", "pvalue"]]
     assert_allclose(found.astype(float), [2, stats.chi2.sf(statistic, 1)], rtol=1e-6)
 
 

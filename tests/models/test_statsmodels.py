@@ -14,7 +14,7 @@ from scipy.special import expit
 from statsmodels.base.model import GenericLikelihoodModel, GenericLikelihoodModelResults
 from statsmodels.imputation import mice
 from statsmodels.iolib.summary2 import summary_col, summary_params
-from statsmodels.stats.outliers_influence import MLEInfluence
+from statsmodels.tools.tools import maybe_unwrap_results
 
 import pmrlogit as pmr
 
@@ -442,8 +442,10 @@ def test_multiple_imputation_pools_by_rubins_rules():
 
 
 def test_statsmodels_finds_the_model_under_what_it_takes_for_a_wrapper():
-    fits = Model.from_formula("y ~ x", DATA).fit(), glm("y ~ x")
-    assert_allclose(*(MLEInfluence(fit).resid_score() for fit in fits), rtol=1e-6)
+    found = maybe_unwrap_results(Model.from_formula("y ~ x", DATA).fit())
+    assert_allclose(
+        found.model.hessian(found.params), -np.linalg.inv(glm("y ~ x").cov_params()), rtol=1e-6
+    )
 
 
 def test_statsmodels_rebuilds_a_model_whole_or_not_at_all(additive):

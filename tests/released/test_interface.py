@@ -13,6 +13,11 @@ today = cache(record.interface)
 
 # Defaults that are written otherwise now, and give the figures that they gave.
 RESPELT = {("pmr.ProportionateMortalityResults.conf_int", "method"): ["None"]}
+RESPELT |= {
+    (f"{result}.bias_analysis", name): ["None"]
+    for result in ("pmr.ProportionateMortalityResults", "poisson()")
+    for name in ("exposed", "unexposed", "case_rr")
+}
 
 
 def breaks(name, old, new):

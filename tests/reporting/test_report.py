@@ -165,7 +165,7 @@ def test_from_raw_files_to_four_formats(raw, folder, capsys):
 def test_a_claim(raw, folder):
     truth = raw.truth
     one = truth.query("cause == 'lung' and plant == 'north' and dose > 30").iloc[0]
-    write_study(folder / "study.toml", attribution={"baseline_smr": 2, "horizon": 95})
+    write_study(folder / "study.toml", attribution={"baseline_smr": 2, "horizon": 85})
     claim, tables = run("claim", folder / "study.toml", "--id", one["id"], stem=folder / "claim")
     check_formats(folder / "claim")
     used, deviance = by_hand(truth)
@@ -175,7 +175,7 @@ def test_a_claim(raw, folder):
 
     # His hazards on a fine grid, from his own jobs and the rates' formula.
     born, step = one["year"] - one["age"], 0.002
-    ages, intensity = np.arange(one["first"] + step / 2, 95, step), 0
+    ages, intensity = np.arange(one["first"] + step / 2, 85, step), 0
     for job in pd.read_csv(folder / "jobs.csv").query("Worker == @one.id").itertuples():
         years = born + ages - 10
         held = (years >= int(job.Start[:4])) & (years < int(job.Stop[:4]) + 1)
