@@ -54,9 +54,18 @@ def with_modifier(seed):
     return Model.from_formula("y ~ 1", data, risk=risk, strata=strata).fit().summary()
 
 
-def calibrated(risk, seed):
-    result = fit(np.random.default_rng(seed), "unmatched", risk, SMALL)
-    return result.summary(method="calibrated", rng=seed)
+def small(design, risk, seed):
+    size = (30, 270) if design in ("Poisson", "Cox") else SMALL
+    return fit(np.random.default_rng(seed), design, risk, size).summary()
+
+
+def elaborate(seed):
+    """Take turns among two modifiers, two doses with one, and matched or clustered fits of them."""
+    data = helpers.simulated(seed, 100, excess=0.5).eval("z2 = abs(x)")
+    risk = pmr.AdditiveExcess(*[("z", "w + x"), ("z + z2", "w")][seed % 2])
+    strata, clusters = "job" if seed % 3 == 1 else None, {"groups": data.index % 12}
+    fitting = {"cov_type": "cluster", "cov_kwds": clusters} if seed % 3 == 2 else {}
+    return Model.from_formula("y ~ 1", data, risk=risk, strata=strata).fit(**fitting).summary()
 
 
 def spread(name, work, studies):
@@ -72,12 +81,21 @@ def spread(name, work, studies):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    number = int(sys.argv[1]) if sys.argv[1:] else 200
+    number = int(sys.argv[1]) if sys.argv[1:] else 80
     print_header("work", "median time")
     command = [Path(sys.executable).with_name("pmrlogit"), "--help"]
     seconds = median_time(partial(subprocess.run, command, check=True, capture_output=True))[0]
     print_row("`pmrlogit --help`", f"{seconds:.2f} s")
     miners()
     spread("A fit and summary with a modifier, 30 to 80 cases", with_modifier, number)
-    for kind in ("multistage", "modifier"):
-        spread(f"Calibrated limits, {kind}, 30 cases", partial(calibrated, kind), number // 20)
+    for design, risk in (
+        ("unmatched", "additive"),
+        ("matched", "additive"),
+        ("unmatched", "multistage"),
+        ("unmatched", "free stage"),
+        ("matched", "modifier"),
+        ("Poisson", "modifier"),
+        ("Cox", "modifier"),
+    ):
+        spread(f"30 cases, {design}, {risk}", partial(small, design, risk), number // 4)
+    spread("100 deaths, with three parameters of an excess", elaborate, number // 4)

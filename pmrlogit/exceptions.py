@@ -121,23 +121,22 @@ class InvalidTestWarning(PmrlogitWarning, _statsmodels.InvalidTestWarning):
 
     Examples
     --------
-    A Wald confidence interval covers too seldom for an excess relative risk (ERR):
+    With two free modifiers the test of the whole model has no P value, so take the dose's own:
 
     >>> import warnings
     >>> import pmrlogit as pmr
+    >>> risk = pmr.AdditiveExcess("exposure", modifiers="center(age) + center(age_first)")
     >>> result = pmr.ProportionateMortalityLogit.from_formula(
-    ...     "cause ~ 1", pmr.datasets.load_nickel(), case="lung", control="other",
-    ...     rates=pmr.datasets.load_england_wales_rates().extend(),
-    ...     risk=pmr.AdditiveExcess("exposure"),
+    ...     "cause ~ 1", pmr.datasets.load_nickel(), case="lung", control="other", risk=risk
     ... ).fit()
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("error", pmr.exceptions.InvalidTestWarning)
     ...     try:
-    ...         interval = result.conf_int()
+    ...         pvalue = result.llr_pvalue
     ...     except pmr.exceptions.InvalidTestWarning:
-    ...         interval = result.conf_int(method="profile")
-    >>> interval.loc["err[exposure]"].round(3).tolist()
-    [0.187, 0.724]
+    ...         pvalue = result.pvalues["err[exposure]"]
+    >>> bool(pvalue < 0.001)
+    True
     """
 
 

@@ -220,7 +220,7 @@ class Contrast:
         >>> found[["lower_bound", "lower_bound_lower", "lower_bound_upper"]].round(2)
                     lower_bound  lower_bound_lower  lower_bound_upper
         start t
-        40.0  80.0         0.44               0.18               0.61
+        40.0  80.0         0.41               0.14               0.59
         """
         nrep, seed = whole(nrep, "nrep", 99), int(random_generator(rng).integers(2**63))
         columns = {"disease": disease, "cause": cause, "entry": entry, "age": age}

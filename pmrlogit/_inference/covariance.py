@@ -33,6 +33,7 @@ class Covariance(NamedTuple):
     note: str = ""
     clusters: Array | None = None
     corrected: bool = True
+    number: int | None = None  # Of the clusters that were asked for.
 
 
 def read_covariance(design: Design, cov_type: Any, cov_kwds: Any) -> Covariance:
@@ -58,12 +59,13 @@ def read_covariance(design: Design, cov_type: Any, cov_kwds: Any) -> Covariance:
     corrected = flag(options.get("use_correction", True), "use_correction")
     clusters = _clusters(design, options["groups"])
     number = len(np.unique(clusters[design.weights > 0]))
-    return Covariance(kind, count(number, "cluster"), clusters, corrected)
+    return Covariance(kind, count(number, "cluster"), clusters, corrected, number)
 
 
 def request_of(fit: Fit) -> Covariance:
     """Give the request behind a fit's covariance."""
-    return Covariance(fit.cov_type, fit.cov_note, fit.clusters, fit.memo.get("corrected", True))
+    corrected, number = fit.memo.get("corrected", True), fit.memo.get("clusters")
+    return Covariance(fit.cov_type, fit.cov_note, fit.clusters, corrected, number)
 
 
 def _unit(design: Design) -> str:
@@ -71,11 +73,6 @@ def _unit(design: Design) -> str:
     if isinstance(design.info, CohortInfo):
         return "workers" if isinstance(design, CoxDesign) else "rows"
     return "strata" if design.info.matching else "deaths"
-
-
-def number_of_clusters(fit: Fit) -> int | None:
-    """Read the number of clusters from a fit's note, which outlives the deaths."""
-    return int(fit.cov_note.split()[0].replace(",", "")) if fit.cov_type == "cluster" else None
 
 
 def per_row(design: Design, given: Any, what: str) -> pd.Series:

@@ -21,7 +21,7 @@ from .._risk.multistage import Multistage
 from .._util.arrays import Array
 from .._util.inputs import flag, real, whole
 from .._util.messages import check_choice, listing, show, warn
-from ..exceptions import ConvergenceWarning, SpecificationWarning, UnavailableError, ValueWarning
+from ..exceptions import ConvergenceWarning, SpecificationWarning, UnavailableError
 from .covariance import read_covariance, sandwich
 from .fit import Fit, penalised, position
 from .irregular import Notes, irregular_warnings, spike_warning
@@ -91,7 +91,6 @@ def estimate(
         )
     if moved := move_origins(design, best):
         design = moved[0]
-        notes += [(text, ValueWarning) for text in moved[1]]
         best = maximise(design.problem(plain.fixed), maxiter=maxiter) or best
     states = diagnosis.parameter_states(best)
     notes += irregular_warnings(best, states, names, maxiter)
@@ -123,8 +122,8 @@ def estimate(
         cov_type=covariance.kind,
         cov_note=covariance.note,
         clusters=covariance.clusters,
-        notes=[text for text, _ in notes] + [spike] * bool(spike),
-        memo={} if covariance.corrected else {"corrected": False},
+        notes=[*(moved[1] if moved else ()), *(text for text, _ in notes)] + [spike] * bool(spike),
+        memo={"corrected": covariance.corrected, "clusters": covariance.number},
         spike_rows=spike_rows,
     )
     if spike:

@@ -16,7 +16,7 @@ from .._likelihood.groups import sum_by
 from .._likelihood.objective import Problem
 from .._likelihood.predictor import Role
 from .._util.arrays import Array
-from .covariance import meat_root, number_of_clusters, request_of
+from .covariance import meat_root, request_of
 from .fit import Fit, remembered, row_norms
 from .roles import having
 from .scores import Groups, Scores, row_scores
@@ -176,7 +176,7 @@ def robust_of(fit: Fit) -> Robust:
         else:
             units = np.maximum(row_norms(fit.root)[:, None], 1e-300)
             root = np.linalg.lstsq(fit.root / units, fit.cov_root / units, rcond=None)[0]
-            df = (number_of_clusters(fit) or np.inf) - 1 if is_corrected(fit) else np.inf
+            df = (request_of(fit).number or np.inf) - 1 if is_corrected(fit) else np.inf
             root, df = fit.memo.get("corrected covariance", (root, df))
             found = Robust(root, None, df)
         vars(fit)["robust"] = found

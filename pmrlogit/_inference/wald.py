@@ -22,7 +22,7 @@ from .._likelihood.predictor import Role
 from .._util.arrays import Array
 from .._util.inputs import as_list
 from .._util.messages import show, suggest
-from .covariance import number_of_clusters
+from .covariance import request_of
 from .fit import Fit, row_norms
 from .infinite import in_the_limit
 from .labels import by_constraint, combinations_of, covariance_of
@@ -33,7 +33,7 @@ from .significance import deviate, prefers_profile
 
 
 def _df_inference(fit: Fit) -> int:
-    clusters = number_of_clusters(fit)
+    clusters = request_of(fit).number
     return fit.df_resid if clusters is None else clusters - 1
 
 

@@ -110,12 +110,15 @@ def _from_format_3(state: _State) -> _State:
 
 
 def _from_format_4(state: _State) -> _State:
-    """Keep calibrated limits and their cutoffs, under the keys that these now have."""
+    """Keep calibrated limits and their cutoffs, under today's keys; and count the clusters."""
     value = state["value"]
     value = value[1][0] if value[0] == "subclass" else value
     fit = value[1][1] if value[0] == "results" else value
     if fit[0] == "fit":
         keys, values = fit[1]["memo"][1]
+        if fit[1]["cov_type"] == "cluster":  # That format had their number only in words.
+            keys.append("clusters")
+            values.append(int(fit[1]["cov_note"].split()[0].replace(",", "")))
         for key, ends in list(zip(keys, values, strict=True)):
             if type(key) is tuple and key[1][0] == "calibrated":
                 _, at, alpha, nrep, seed = key[1]

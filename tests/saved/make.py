@@ -54,9 +54,7 @@ def _matched():
         strata={"age": 20, "year": 10},
         risk=pmr.AdditiveExcess("exposure", modifiers="standardize(age_first)"),
     )
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The standard errors rest on")  # The strata are few.
-        return model.fit(cov_type="HC0"), deaths[:5]
+    return model.fit(cov_type="HC0"), deaths[:5]
 
 
 def _tabulated():
@@ -123,6 +121,25 @@ def _cox():
     return model.fit(), men[:5].assign(dose=3)
 
 
+def _calibrated():
+    deaths = nickel_deaths().query("birth_year >= 1890")
+    risk = pmr.AdditiveExcess("exposure", modifiers="I(age_first - 20)")
+    result = nickel("cause ~ 1", deaths, risk=risk).fit()
+    result.summary(method="calibrated", nrep=99, rng=1)
+    result.remove_data()
+    return result, deaths[:5]
+
+
+def _clustered():
+    deaths = nickel_deaths().assign(plant=lambda d: d["id"] % 8)
+    model = nickel("cause ~ 1", deaths, risk=pmr.AdditiveExcess("exposure"))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pmr.exceptions.InvalidTestWarning)  # 0.2.0 gave one.
+        result = model.fit(cov_type="cluster", cov_kwds={"groups": "plant"})
+    result.remove_data()
+    return result, deaths[:5]
+
+
 def _poisson():
     cells = pmr.cohort.person_years(
         pmr.datasets.load_nickel(), by="exposure", age_breaks=[20, 60], year_breaks=[1930]
@@ -149,6 +166,8 @@ FITS = {
     "tensor": lambda: (nickel(TENSOR).fit(), nickel_deaths()[:5]),
     "cox": _cox,
     "poisson": _poisson,
+    "calibrated": _calibrated,
+    "clustered": _clustered,
     "firth": lambda: (nickel().fit(firth=True), nickel_deaths()[:5]),
     "dates": lambda: (nickel(data=dated()).fit(), nickel_deaths()[:5]),
 }

@@ -69,7 +69,7 @@ def test_files_of_every_format_open_whole(path):
     if name == "nickel":
         assert_allclose(old.params, R["ln_rr_fixed"]["params"])
         assert_allclose(old.test_healthy_worker()["statistic"]["age_year"], R["lr_age_year"])
-    if name != "stripped":
+    if name not in ("stripped", "calibrated", "clustered"):
         assert_allclose(old.resid, new.resid, atol=1e-6)
         assert_allclose(old.model.loglike(old.params), old.llf)
 
@@ -88,6 +88,21 @@ def test_saved_transforms_give_patsys_columns_on_new_rows(path):
 def test_a_saved_firth_fit_keeps_its_penalty(path):
     old, new = pmr.load(path), fresh("firth")[0]
     assert_allclose(old.conf_int(0.1, method="profile"), new.conf_int(0.1, method="profile"), 1e-6)
+
+
+def test_calibrated_limits_outlive_format_4_and_the_deaths():
+    path = HERE / "saved" / "format4_calibrated.pickle"
+    keys, values = state_of(path.read_bytes())["value"][1][1][1]["memo"][1]
+    stored = [ends for key, ends in zip(keys, values, strict=True) if "'calibrated'" in str(key)]
+    found = pmr.load(path).conf_int(cols=[1, 2], method="calibrated", nrep=99, rng=1)
+    assert_allclose(found, [[end[1][0] for end in ends] for ends in stored])
+    cutoffs = [[end[1][2] for end in ends] for ends in stored]
+    assert_allclose(list(found.attrs["cutoffs"].values()), cutoffs)
+
+
+@pytest.mark.parametrize("path", saved("clustered"), ids=name_of)
+def test_a_file_without_the_deaths_knows_its_number_of_clusters(path):
+    assert pmr.load(path).f_test("Intercept").df_denom <= 7
 
 
 @pytest.mark.parametrize("path", saved("subclass"), ids=name_of)

@@ -86,7 +86,7 @@ def _is_ignored(study: Analyses, name: str) -> bool:
     rates, design = study.inputs.rates, study.result._fit.design
     names, deaths = (name, *["gender"] * (name == "sex")), design.frame()
     if rates is not None and any(find_column(own, rates._grid.by) for own in names):
-        return False  # The fit itself warns if its risk function sets those rates aside.
+        return False  # A risk function that sets those rates aside gets terms for their groups.
     column = next(filter(None, (find_column(own, deaths.columns) for own in names)), None)
     return column is not None and not is_adjusted_for(design, deaths[column])
 
