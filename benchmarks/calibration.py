@@ -27,16 +27,16 @@ TRUTH = {
 }
 DRAWN_FROM = {"free stage": "multistage", "linear": "additive"}
 SMALL, MIDDLE, LARGE = (30, 60), (43, 215), (142, 710)  # Those of Robins & Blevins' tables.
-STUDIES = {"log-linear": 4000, "additive": 4000, "multistage": 1000, "modifier": 1000}
+STUDIES = {"log-linear": 4000, "additive": 2000, "multistage": 1000, "modifier": 800}
 ROWS = [  # The design, the risk, the cases and the others, and the number of studies.
     *(
         ("unmatched", risk, size, STUDIES[risk])
         for risk in STUDIES
         for size in (SMALL, MIDDLE, LARGE)
     ),
-    *(("unmatched", "free stage", size, 500) for size in (SMALL, MIDDLE)),
+    *(("unmatched", "free stage", size, number) for size, number in ((SMALL, 400), (MIDDLE, 200))),
     *(
-        (design, risk, size, 2000 if (design, risk) == ("matched", "additive") else 4000)
+        (design, risk, size, STUDIES[risk])
         for design, size in (
             ("matched", SMALL),
             ("matched", MIDDLE),
@@ -47,7 +47,7 @@ ROWS = [  # The design, the risk, the cases and the others, and the number of st
         )
         for risk in ("log-linear", "additive")
     ),
-    *(("unmatched", "linear", size, 4000) for size in ((15, 60), SMALL, MIDDLE)),
+    *(("unmatched", "linear", size, 2000) for size in ((15, 60), SMALL, MIDDLE)),
 ]
 
 

@@ -81,7 +81,7 @@ def spread(name, work, studies):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    number = int(sys.argv[1]) if sys.argv[1:] else 80
+    number = int(sys.argv[1]) if sys.argv[1:] else 72
     print_header("work", "median time")
     command = [Path(sys.executable).with_name("pmrlogit"), "--help"]
     seconds = median_time(partial(subprocess.run, command, check=True, capture_output=True))[0]
@@ -98,4 +98,4 @@ if __name__ == "__main__":
         ("Cox", "modifier"),
     ):
         spread(f"30 cases, {design}, {risk}", partial(small, design, risk), number // 4)
-    spread("100 deaths, with three parameters of an excess", elaborate, number // 4)
+    spread("100 deaths, with three parameters of an excess", elaborate, number // 12)

@@ -48,7 +48,7 @@ def cox_design(formula: str, scope: Scope, subset: Any, options: dict[str, Any])
             builder, options, measures | functions, enter, leave
         )
     if year in (read := _behind(builder.columns(), reads)):
-        _check_years(given, year, selection.keep)
+        _check_years(given, year, selection.keep, leave)
     builder.drop_incomplete()
     extras = Extras(scope.data, selection, options)
     hindsight.warn_of_missing_by_outcome(offered & ~selection.keep, selection.keep, died)
@@ -245,8 +245,14 @@ def _years(frame: pd.DataFrame, year: Any) -> Array:
     return frame[year].to_numpy(float, na_value=np.nan) if dated else np.full(len(frame), np.nan)
 
 
-def _check_years(data: pd.DataFrame, year: Any, used: Array) -> None:
+def _check_years(data: pd.DataFrame, year: Any, used: Array, leave: Array) -> None:
     """Refuse to read the year where it cannot be set back to that of a risk set."""
+    if (middle := np.median(leave[used])) > OLDEST:
+        raise ValueError(
+            f"The model reads {show(year)}, which is taken for the year at exit and set back along "
+            f"the time scale. But times such as {middle:g} are not in years. Give them in years "
+            "or, if the column is constant over follow-up, pass year=None."
+        )
     if (unknown := np.isnan(_years(data, year)) & used).any():
         raise ValueError(
             f"The model reads {show(year)}, which is missing or is not a number in "

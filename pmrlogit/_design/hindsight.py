@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -38,10 +38,11 @@ class _Times:
     def __init__(self, frame: pd.DataFrame, times: tuple[Array, ...], clocks: list[Any]) -> None:
         enter, leave, years = times
         self.lengths, self.starts = leave - enter, [enter]
-        self.ends = {"the age at exit": leave, "the length of follow-up": self.lengths}
+        self.ends, self.early = {"the age at exit": leave}, [enter]
         if not np.isnan(years).any():
             self.starts.append(years - self.lengths)
             self.ends["the year at exit"] = years
+            self.early += [years - self.lengths, years - leave]
         numeric = ((name, _numbers(own)) for name, own in frame.items() if name not in clocks)
         self.columns = {name: own for name, own in numeric if own is not None}
 
@@ -75,42 +76,56 @@ class _Times:
                 return f"the time at exit and {show(other)}"
         return None
 
-    def _follows(self, values: pd.Series, times: Array, crossed: bool) -> bool:
+    def _follows(self, codes: Array, ordered: bool, times: Array, crossed: bool = False) -> bool:
         """Tell whether a column is a grouping, or a rising or falling function, of some times."""
-        known = ~np.isnan(times) & values.notna().to_numpy()
-        if known.sum() < _FEW or not values.map(pd.api.types.is_hashable).all():
+        known = np.flatnonzero(~np.isnan(times) & (codes >= 0))
+        if len(known) < _FEW:
             return False
-        order = np.argsort(times[known])
-        times, lengths, values = (
-            times[known][order],
-            self.lengths[known][order],
-            values[known].iloc[order],
-        )
-        codes = pd.factorize(values)[0]
-        changes = np.diff(codes) != 0
+        known = known[np.argsort(times[known])]
+        times, steps = times[known], np.diff(codes[known])
+        changes = steps != 0
         if not changes.any() or (np.diff(times)[changes] == 0).any():
             return False
-        if codes.max() >= len(codes) / 10:
-            monotone = values.is_monotonic_increasing or values.is_monotonic_decreasing
-            if values.dtype.kind != "f" or not monotone:
+        if (levels := len(np.unique(codes[known]))) > len(known) / 10:
+            if not ordered or steps.min() < 0 < steps.max():
                 return False
-        elif changes.sum() != codes.max():
+        elif changes.sum() != levels - 1:
             return False
         # Rows that were split, so that the column holds all through each, do not count.
-        first, last = np.searchsorted(times[:-1][changes], [times - 0.999 * lengths, times])
+        began = times - 0.999 * self.lengths[known]
+        first, last = np.searchsorted(times[:-1][changes], [began, times])
         return not crossed or bool(np.mean(first < last) > 0.1)
 
-    def sources(self, name: Any, values: pd.Series) -> Iterator[str]:
-        if name in self.columns and (source := self.source(name)):
-            yield source
-        yield from (what for what, ends in self.ends.items() if self._follows(values, ends, True))
+    def _function_of_exit(self, values: pd.Series) -> str | None:
+        """Name a time at exit that a column follows, unless it follows one at entry as well.
+
+        Where few leave early, a year of birth goes with the age at exit almost exactly.
+        """
+        if values.dtype == object and not values.map(pd.api.types.is_hashable).all():
+            return None
+        ordered = values.dtype.kind == "f"
+        follows = partial(self._follows, pd.factorize(values, sort=ordered)[0], ordered)
+        if any(map(follows, self.early)):
+            return None
+        for what, ends in (self.ends | {"the length of follow-up": self.lengths}).items():
+            if follows(ends, True):
+                return what
         for other, own in self.columns.items():
-            if (
-                other != name
-                and self._follows(values, own, False)
-                and (found := self.source(other))
-            ):
-                yield f"{show(other)}, which comes from {found}"
+            if own is self.columns.get(values.name):
+                continue
+            if follows(own):
+                if found := self.source(other):
+                    return f"{show(other)}, which comes from {found}"
+                continue
+            for (what, ends), starts in zip(self.ends.items(), self.starts, strict=True):
+                if follows(ends - own, True) and not (follows(starts - own) or self.source(other)):
+                    return f"{what} and {show(other)}"
+        return None
+
+    def origin(self, name: Any, values: pd.Series) -> str | None:
+        """Say how any column is made from the time at exit, if it is."""
+        linear = self.source(name) if name in self.columns else None
+        return linear or self._function_of_exit(values)
 
 
 def check_constant(
@@ -129,7 +144,7 @@ def check_constant(
     some = np.concatenate([own[:: len(own) // (most + 1) + 1] for own in (cases, others)])
     known = _Times(frame.iloc[some], tuple(part[some] for part in times), clocks)
     for name, values in columns.items():
-        for source in known.sources(name, values.iloc[some]):
+        if source := known.origin(name, values.iloc[some]):
             raise ValueError(
                 f"Column {show(name)} comes from {source}, so it is known only with hindsight: as "
                 "a constant over follow-up it would bias the fit. Compute it at each risk set "

@@ -20,6 +20,7 @@ from .._saved import register
 from .._util.arrays import Array
 from .._util.follow_up import at_ages
 from .._util.messages import show
+from .._util.rounding import line
 
 _TAKEN: WeakKeyDictionary[Any, deque[tuple[str, dict[str, Any]]]] = WeakKeyDictionary()
 _RECENT: deque[Any] = deque(maxlen=2)  # A script need not keep a history that it has just used.
@@ -29,12 +30,13 @@ _TRIED = 50  # Rows on which a measure is tried first.
 @register("measure")
 @dataclass(frozen=True, eq=False)
 class Measure:
-    """One of a history's methods with its options, times a factor. It is 0 before any exposure."""
+    """One of a history's methods with its options, on any scale. Before any exposure it is 0."""
 
     history: Any
     method: str
     options: dict[str, Any]
     factor: float = 1.0
+    shift: float = 0.0
 
     def raw(self, rows: pd.DataFrame) -> Array:
         with warnings.catch_warnings():
@@ -42,7 +44,7 @@ class Measure:
             return np.asarray(getattr(self.history, self.method)(rows, **self.options), float)
 
     def __call__(self, rows: pd.DataFrame) -> Array:
-        return self.factor * np.nan_to_num(self.raw(rows))
+        return self.factor * np.nan_to_num(self.raw(rows)) + self.shift
 
 
 def note(history: Any, method: str, **options: Any) -> None:
@@ -57,38 +59,27 @@ def note(history: Any, method: str, **options: Any) -> None:
 def _candidates(frame: pd.DataFrame, age: Any) -> Iterator[Measure]:
     for history, taken in reversed(list(_TAKEN.items())):
         for method, options in list(taken):
-            if options["age"] == age and (options["id"] or history._id) in frame:
-                yield Measure(history, method, options)
-
-
-def _factor(measured: Array, values: Array) -> float | None:
-    """Give the factor that makes a measure a column, if there is one and the column varies."""
-    measured, known = np.nan_to_num(measured), ~np.isnan(values)
-    measured, values = measured[known], values[known]
-    if not measured.any() or np.ptp(values) == 0:
-        return None
-    at = np.abs(measured).argmax()
-    factor = values[at] / measured[at]
-    return float(factor) if np.allclose(factor * measured, values, 1e-9, 0) else None
+            if (options["id"] or history._id) in frame:
+                yield Measure(history, method, options | {"age": age})
 
 
 def measures_in(frame: pd.DataFrame, columns: list[Any], age: Any) -> dict[Any, Measure]:
-    """Find those of some columns that are a history's measures at `age`, in any unit."""
+    """Find those of some columns that are a history's measures at `age`, on any scale."""
     if not _TAKEN or not frame.columns.is_unique or age not in frame:
         return {}
     values = {
-        name: frame[name].to_numpy(float, na_value=np.nan)
+        name: frame[name]
         for name in columns
         if name in frame and name != age and frame[name].dtype.kind == "f"
     }
     found, some = {}, np.linspace(0, len(frame) - 1, min(_TRIED, len(frame))).astype(int)
-    some = np.union1d(some, [np.nan_to_num(own).argmax() for own in values.values()]).astype(int)
+    some = np.union1d(some, [own.fillna(0).argmax() for own in values.values()]).astype(int)
     for measure in _candidates(frame, age) if values else ():
         try:
-            few = measure.raw(frame.iloc[some])
-            for name in [n for n in values if n not in found and _factor(few, values[n][some])]:
-                if factor := _factor(measure.raw(frame), values[name]):
-                    found[name] = replace(measure, factor=factor)
+            few = np.nan_to_num(measure.raw(frame.iloc[some]))
+            for name in [n for n in values if n not in found and line(few, values[n].iloc[some])]:
+                if scale := line(np.nan_to_num(measure.raw(frame)), values[name]):
+                    found[name] = replace(measure, factor=scale[0], shift=scale[1])
         except ValueError:  # It cannot be taken of these rows, so they do not have it.
             continue
     return found

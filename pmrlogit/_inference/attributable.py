@@ -86,6 +86,10 @@ def _fractions(
                 confidence_region(fit, used, alpha), log_risks
             )
             limits = np.where(unsound, following, limits)
+        if not (log_risk.any() or len(used)) and (comparison.gradient(params) * fit.free).any():
+            # Only others are exposed, so the cases cannot show how much has been prevented.
+            means, limits = means * np.nan, limits * np.nan
+            errors = [own._replace(se=np.nan) for own in errors]
     rows = zip(totals, means, errors, *limits, strict=True)
     return {label: _Fraction(*row) for label, row in zip(weights, rows, strict=True)}
 
@@ -116,7 +120,8 @@ def attributable_fraction(
     """Estimate the fraction, with confidence limits."""
     check_choice(among, "among", ("all", "exposed"))
     check_alpha(alpha)
-    influence = CohortInfluence(fit) if fit.of_cohort else InfluenceFunction(fit)
+    with np.errstate(over="ignore", invalid="ignore"):  # A runaway's own slopes are not used.
+        influence = CohortInfluence(fit) if fit.of_cohort else InfluenceFunction(fit)
     parts = {f"{among} cases": True} | ({} if by is None else _levels(fit, by))
     found = _fractions(fit, influence, reference, among, parts, alpha)
     if singly and reference is None:

@@ -34,8 +34,8 @@ class Parts(NamedTuple):
         by chance had high doses raise the estimate too.
         """
         shares = self.shares[some]
-        logs = np.log(means := shares @ inverse)
-        own = self.reach[some] * spread(shares, inverse, self.totals[some]) / means
+        means, logs = shares @ inverse, np.log1p((shares @ (inverse - 1)).clip(-1))  # 0 stays 0.
+        own = self.reach[some] * spread(shares, inverse - 1, self.totals[some]) / means
         # Past half-way to no effect the move slows down, so that it never crosses over.
         share = own / np.maximum(np.abs(logs), 1e-300)
         nearer = logs * np.where(share < 0.5, 1 - share, 0.25 / np.maximum(share, 0.5))

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from decimal import Decimal
+from functools import partial
+from itertools import product
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -13,9 +15,11 @@ from pandas.api.types import is_hashable
 
 from .._design.design import Specification
 from .._formula.expressions import tidy
+from .._formula.trials import attempt
 from .._util.arrays import Array
 from .._util.inputs import real
 from .._util.messages import listing, show, suggest
+from .._util.rounding import line
 from ..exceptions import UnavailableError
 from .fit import Fit, remembered
 
@@ -50,8 +54,8 @@ def default_baseline(fit: Fit) -> dict[Any, Any]:
     """
     design = fit.design
     spec, sample, frame = design.spec, design.sample, design.frame()
-    clocks = [name for name in (spec.age, spec.year, BIRTH_YEAR) if name in frame]
-    times = [frame[[name]].iloc[:, 0] for name in clocks] if len(frame) >= _ENOUGH else []
+    dated = [name for name in (spec.age, spec.year, BIRTH_YEAR) if name in frame]
+    times = [frame[[name]].iloc[:, 0] for name in dated] if len(frame) >= _ENOUGH else []
     times = [time for time in times if time.dtype.kind in "iuf"]
     if [time.name for time in times[:2]] == [spec.age, spec.year]:
         times.append(times[1].astype(float) - times[0])  # The year of birth, under any name.
@@ -80,6 +84,28 @@ def default_baseline(fit: Fit) -> dict[Any, Any]:
             found[name] = _distinct(values).tolist()[0]
     found |= {name: 0 for name in offsets_alone(spec) if (frame[name] == 0).any()}
     return found
+
+
+@remembered("clocks")
+def _clocks(fit: Fit) -> list[list[Any]]:
+    """List each covariate that is the age or the year on another scale, with that scale."""
+    spec, frame, found = fit.design.spec, fit.design.frame(), {}
+    times = [n for n in (spec.year, spec.age) if n in frame and frame[n].dtype.kind in "iuf"]
+    for time, name in product([n for n in times if frame[n].nunique() > 2], covariates(spec)):
+        numeric, own = frame[name].dtype.kind in "iuf", frame[time].to_numpy(float, na_value=np.nan)
+        if numeric and len(frame) >= _ENOUGH and (scale := line(own, frame[name])):
+            found[name] = [name, time, *scale]
+    return list(found.values())
+
+
+def clocks(fit: Fit) -> dict[Any, Callable[[pd.DataFrame], Any]]:
+    """Give the functions by which such covariates run on with age, if they are still known."""
+
+    def scaled(time: Any, factor: float, shift: float, rows: pd.DataFrame) -> Any:
+        return factor * rows[time] + shift
+
+    known = _clocks(fit) if fit.design.data is not None or "clocks" in fit.memo else []
+    return {name: partial(scaled, *scale) for name, *scale in known}
 
 
 def indicators(fit: Fit) -> list[Any]:
@@ -237,6 +263,8 @@ def read_baseline(
             )
         if isinstance(value, (Mapping, pd.Series)):
             found[name] = _read_shares(name, value)
+            for level in found[name]:
+                _check_level(spec, name, level)
             continue
         infinite = isinstance(value, Real) and np.isinf(float(value))
         if callable(value) or np.ndim(value) or pd.isna(value) or infinite:
@@ -252,7 +280,19 @@ def read_baseline(
             and (name in binary or _is_yes_or_no(spec, name))
         ):
             found[name] = {0: 1 - float(value), 1: float(value)}
+        for level in found[name] if isinstance(found[name], dict) else [value]:
+            _check_level(spec, name, level)
     return found
+
+
+def _check_level(spec: Specification, name: Any, level: Any) -> None:
+    for formula in spec.formulas():
+        for factor, _ in formula.categories(name):
+            if attempt(factor.values, pd.DataFrame({name: [level]}), formula.objects) is None:
+                raise ValueError(
+                    f"baseline gives {show(name)} the value {show(level)}, which is none of its "
+                    f"levels ({listing(factor.levels or [])}). Name one, or give each its share."
+                )
 
 
 def _read_shares(name: Any, given: Any) -> dict[Any, float]:

@@ -31,7 +31,7 @@ from .._util.inputs import (
 from .._util.messages import count, listing, progress, rows, show
 from .._util.result_table import ResultTable
 from ..exceptions import SpecificationWarning
-from .baseline import covariates, with_floats
+from .baseline import clocks, covariates, with_floats
 from .causation import warn_if_irregular
 from .fit import Fit
 from .life_course import Setting
@@ -53,8 +53,9 @@ class _Cases:
         self._fit = fit
         self._table = check_table(options["rates"])
         self._exposures = given = options["exposures"]
-        if design.sample.measures and (given is None or isinstance(given, Mapping)):
-            self._exposures = design.sample.measures | dict(given or {})
+        known = clocks(fit) | (design.sample.measures or {})
+        if known and (given is None or isinstance(given, Mapping)):
+            self._exposures = known | dict(given or {})
         own = design.sample.cases > 0
         self.frame = design.frame()[own]
         self.deaths = (design.sample.cases * design.sample.repeats)[own]

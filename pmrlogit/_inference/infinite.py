@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._likelihood.diagnosis import shown_estimates
+from .._likelihood.diagnosis import BOUNDARY, shown_estimates
 from .._util.arrays import Array
 from .fit import Fit, remembered
 
 _GONE = 5.0  # A logarithm that is beyond this at the last iterate, and still moving, is infinite.
+_NONE = -15.0  # The solver stops short of a boundary, where a log relative risk is below this.
 
 
 def estimates(fit: Fit) -> Array:
@@ -30,6 +31,8 @@ def flat_directions(fit: Fit) -> Array:
 
 def in_the_limit(fit: Fit, values: Array, gradient: Array) -> Array:
     """Replace values at the last iterate by inf where they run away, and by NaN if either way."""
+    if BOUNDARY in fit.states:
+        values = np.where(values < _NONE, -np.inf, values)
     if np.isfinite(shown := estimates(fit)).all():
         return values
     ways = flat_directions(fit)

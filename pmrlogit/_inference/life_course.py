@@ -25,7 +25,16 @@ from .._util.arrays import Array
 from .._util.columns import to_pandas
 from .._util.inputs import as_list, check_alpha, finite_column, numbers, real
 from .._util.messages import check_choice, listing, show, warn
-from .baseline import BIRTH_YEAR, CELLS, baseline_of, indicators, mix_of, read_baseline, with_floats
+from .baseline import (
+    BIRTH_YEAR,
+    CELLS,
+    baseline_of,
+    clocks,
+    indicators,
+    mix_of,
+    read_baseline,
+    with_floats,
+)
 from .fit import Fit
 from .infinite import in_the_limit
 from .irregular import warn_of_no_interval
@@ -39,9 +48,11 @@ from .significance import PROFILE, WALD, read_method
 _FAR = 25.0  # A limit may be infinite; e^25 times the estimate is as good.
 
 
-def _over_age(person: Any, spec: Specification, ages: Array, born: float) -> pd.DataFrame:
+def _over_age(person: Any, fit: Fit, ages: Array, born: float) -> pd.DataFrame:
     """Give the person's columns at each age."""
-    person, times = to_pandas(person), {spec.age: ages, spec.year: ages + born}
+    spec, person = fit.design.spec, to_pandas(person)
+    times = {spec.age: ages, spec.year: ages + born}
+    times |= {name: of(pd.DataFrame(times)).to_numpy() for name, of in clocks(fit).items()}
     if isinstance(person, pd.DataFrame) and len(person) > 1:
         starts = finite_column(person, spec.age, "the age from which each of a person's rows holds")
         if (np.diff(starts) <= 0).any() or starts[0] > ages[0]:
@@ -178,7 +189,9 @@ def _split_controls(
     )
 
 
-def _values(baseline: dict[Any, Any]) -> str:
+def describe_baseline(baseline: dict[Any, Any]) -> str:
+    """Write out each column's value, or its levels' shares."""
+
     def written(value: Any) -> str:
         if isinstance(value, dict):
             return " and ".join(f"{show(level)} in {share:.0%}" for level, share in value.items())
@@ -267,7 +280,7 @@ class Setting:
 
     def _people(self) -> str:
         """Say whom the table's rates describe."""
-        stated = _values(self._multipliers.baseline | self._given)
+        stated = describe_baseline(self._multipliers.baseline | self._given)
         own = ", ".join(str(name) for name in self._multipliers.mixed if name not in self._given)
         whose = "the cohort's" if self._fit.of_cohort else "the controls'"
         return ", and ".join(filter(None, [stated, own and f"{whose} mix of {own}"]))
@@ -299,7 +312,7 @@ def person_contrast(
     """Multiply the table's rates along a birth cohort by a person's fitted factors."""
     spec, reference = fit.design.spec, with_floats(reference)
     breaks = cohort.breaks(real(options["step"], "step", least=1e-3))
-    frame = _over_age(person, spec, np.minimum(middles(breaks), cohort.last), cohort.born)
+    frame = _over_age(person, fit, np.minimum(middles(breaks), cohort.last), cohort.born)
     comparison = compare(fit.design, frame, reference)
     if not comparison.new.complete.all():
         absent = [

@@ -35,7 +35,7 @@ def _wald_deviates(fits: list[Fit], index: int) -> list[Callable[[float], float]
 
 def _profile_deviates(fit: Fit, index: int, alpha: float) -> Callable[[float], float]:
     """Give how far the estimate is above any value, as its likelihood measures that."""
-    estimate = fit.params[index]
+    estimate = estimates(fit)[index]
     profile, sides = Profile(fit.maximum, index), critical_values(fit, index, alpha, None)
 
     def of(value: float) -> float:

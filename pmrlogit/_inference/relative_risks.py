@@ -91,6 +91,7 @@ def log_risk_interval(
         if len(some := np.flatnonzero(family & ~plain & ((moves.sum(axis=1) > 1) == several))):
             region = confidence_region(fit, np.flatnonzero(moves[some].any(axis=0)), alpha, method)
             table[some, 1:] = _ranges(region, comparison, some, gradient, last)
+    table[table[:, 0] == -np.inf, 1] = -np.inf
     if np.isnan(table[:, 1:]).any():
         warn_of_no_interval("A relative risk")
     # Only one infinite limit shows which way an estimate runs.

@@ -6,7 +6,7 @@ import warnings
 from dataclasses import replace
 
 from .._design.risk_sets import CoxInfo
-from .baseline import default_baseline, indicators
+from .baseline import clocks, default_baseline, indicators
 from .diagnostics import pearson_chi2
 from .fit import Fit
 from .infinite import flat_directions
@@ -26,6 +26,7 @@ def settle(fit: Fit) -> None:
         flat_directions(fit)
         wald_test_terms(fit, False, None, None)
         indicators(fit)
+        clocks(fit)
         if fit.design.data is not None:
             default_baseline(fit)
 

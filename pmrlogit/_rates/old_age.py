@@ -30,8 +30,15 @@ def steps(grid: Grid) -> Array:
 
 
 def closed_at(rates: RateTable) -> float:
-    """Give the age at which a table stops; infinite if its last group is open."""
-    return float(rates._grid.age_edges[-1])
+    """Give the age at which a table stops; infinite if its last group is open.
+
+    A group whose rates would have people live for centuries only looks open, as "40" does.
+    """
+    grid = rates._grid
+    if rising_from(grid) < np.inf and _all_causes(grid)[:, -1].max() < 1 / OLDEST:
+        edges = grid.age_edges[np.isfinite(grid.age_edges)]
+        return float(min(grid.age_edges[-1], 2 * edges[-1] - edges[-2]))
+    return float(grid.age_edges[-1])
 
 
 def _all_causes(grid: Grid) -> Array:

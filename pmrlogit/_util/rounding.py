@@ -29,3 +29,18 @@ def ranks(*ages: Array) -> list[Array]:
     distinct, inverse = np.unique(np.concatenate(ages), return_inverse=True)
     apart = np.diff(distinct, prepend=distinct[0]) > _TIED * max(np.abs(distinct).mean(), 1)
     return np.split(np.cumsum(apart)[inverse], np.cumsum([len(part) for part in ages])[:-1])
+
+
+def line(source: Array, column: pd.Series) -> tuple[float, float] | None:
+    """Give the factor and the shift that turn some numbers into a column, but for its rounding."""
+    values = column.to_numpy(float, na_value=np.nan)
+    source, values = (part[np.isfinite(source + values)] for part in (source, values))
+    if not len(values) or np.ptp(source) == 0 or np.ptp(values) == 0:
+        return None
+    low, high = source.argmin(), source.argmax()
+    factor = (values[high] - values[low]) / (source[high] - source[low])
+    shift, digits = values[low] - factor * source[low], 1e-6 if column.dtype.itemsize < 8 else 1e-10
+    room = digits * np.abs(values).max()
+    if np.abs(factor * source + shift - values).max() > room or np.ptp(values) < 100 * room:
+        return None
+    return float(factor), float(shift * (abs(shift) > room))

@@ -246,6 +246,13 @@ def test_rates_rise_within_the_open_age_group(top):
         assert contrast.years_of_life_lost(age) == pytest.approx(expected, rel=0.03)
 
 
+def test_a_last_group_at_forty_only_looks_open():
+    rates = pmr.RateTable(RATES.to_frame().query("age <= 40"))
+    contrast = RESULT.contrast({"exposure": 5}, NONE, **LIFE | {"rates": rates.extend()})
+    with pytest.raises(ValueError, match="ends at age 45"):
+        contrast.years_of_life_lost(55)
+
+
 def test_a_table_that_stops_gives_no_years_beyond_it_unasked():
     contrast = RESULT.contrast(
         {"exposure": 5}, NONE, **LIFE | {"rates": gompertz(60, "60-64")[0].extend()}

@@ -226,9 +226,14 @@ def test_bad_input():
         ({"smoke": 1}, "Did you mean 'smokes'"),
         ({"smokes": np.nan}, "one value"),
         (0.4, "must map"),
+        ({"smokes": {0: 0.5, 1: 0.4}}, "add up to 0.9"),
     ):
         with pytest.raises(ValueError, match=message):
             result.contrast(PERSON, NO_DOSE, baseline=baseline, **LIFE)
     for person, message in (({"smoke": 1}, "has 'smoke', but"), ({"smokes": None}, "Fill it in")):
         with pytest.raises(ValueError, match=message):
             multiples(result, {"z": 1} | person)
+    with pytest.raises(ValueError, match="baseline gives 'smokes' the value 'often'"):
+        multiples(
+            fit(data=CELLS.assign(smokes=list("nnyy"))), {"z": 1}, baseline={"smokes": "often"}
+        )

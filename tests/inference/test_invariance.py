@@ -83,3 +83,16 @@ def test_recoding_a_covariate_changes_nothing(name, seed):
     plain, other = (figures(MODELS[name], each) for each in (data, rewritten(data, rng)))
     assert_allclose(other[0], plain[0], rtol=1e-6, atol=1e-8, equal_nan=False)
     assert_allclose(other[1], plain[1], rtol=1e-4, atol=1e-6, equal_nan=False)
+
+
+@pytest.mark.parametrize("clock", ["age", "year"])
+def test_age_or_year_on_another_scale_still_runs_on(clock):
+    data = study(np.random.default_rng(5)).eval(f"scaled = ({clock} - 60) / 10")
+    options, found = {"rates": RATES, "start_age": 40}, []
+    for term in (clock, "scaled"):
+        result = Model.from_formula(f"cause ~ dose * {term}", data, **CAUSES).fit()
+        cases = result.compensation({"dose": 0}, **options).cases
+        result.remove_data()
+        contrast = result.contrast({"dose": 3}, {"dose": 0}, birth_year=1900, **options)
+        found.append(np.append(cases, contrast.probability_of_causation(65).lower_bound))
+    assert_allclose(*found, rtol=1e-6, atol=1e-8)

@@ -85,6 +85,15 @@ def test_a_poisson_level_with_no_deaths_is_not_estimated(time):
     result = pmr.CohortPoisson.from_formula("d ~ job", cells, person_years="t").fit()
     assert_allclose(result.params[1:], [np.log(1.5), -np.inf])
     assert result.status["job[T.c]"] != "estimated"
+    assert pmr.pool([result, result]).loc["job[T.c]", ["estimate", "lower"]].eq(-np.inf).all()
+
+
+def test_with_no_exposed_case_the_risk_is_zero_and_the_fraction_is_missing():
+    cells = table((0, 20, 30), (1, 0, 9))
+    for terms, risk in (("z", None), ("1", EXCESS)):
+        result = Model.from_formula(f"cases + controls ~ {terms}", cells, risk=risk).fit()
+        assert not result.relative_risk({"z": 1}, {"z": 0})[["estimate", "lower"]].any(axis=None)
+        assert result.attributable_fraction({"z": 0}).to_frame().iloc[0, 1:].isna().all()
 
 
 def test_a_dose_in_an_offset_is_predicted_as_its_relative_risk():

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special
 
 import pmrlogit as pmr
-from pmrlogit.exceptions import ConvergenceWarning, PmrlogitWarning, ValueWarning
+from pmrlogit.exceptions import ConvergenceWarning, PmrlogitWarning
 
 from .. import separate_search
 from ..helpers import Model, nickel, nickel_deaths, table
@@ -105,10 +105,9 @@ def test_nothing_depends_on_a_modifiers_origin_or_unit(seed, origin, unit):
 
 def test_an_excess_that_no_float_holds_is_given_at_the_median():
     deaths = nickel_deaths().assign(w=lambda d: d["age"] + 1e6)
-    with pytest.warns(ValueWarning, match=r"'err\[exposure\]' is too large or too small") as caught:
-        result = nickel("cause ~ 1", deaths, risk=pmr.AdditiveExcess("exposure", "w")).fit()
+    result = nickel("cause ~ 1", deaths, risk=pmr.AdditiveExcess("exposure", "w")).fit()
     middle = np.quantile(deaths["w"][deaths["exposure"] > 0], 0.5, method="lower")
-    assert f"w = {middle:.15g} instead" in str(caught[0].message)
+    assert f"w = {middle:.15g} instead" in " ".join(str(result.summary()).split())
     centred = nickel("cause ~ 1", deaths, risk=pmr.AdditiveExcess("exposure", f"I(w - {middle})"))
     assert_allclose(result.params, centred.fit().params, rtol=1e-6)
     assert_allclose(result.predict(deaths), centred.fit().fittedvalues, rtol=1e-6)

@@ -312,6 +312,9 @@ def test_an_exposure_may_read_the_column_that_it_replaces():
         ("v", {"v": NICKEL["age"] - NICKEL["age_entry"]}, {}, "'v' comes from the time at exit"),
         ("v", {"v": NICKEL["age"] - NICKEL["age_first"]}, {}, "at exit and 'age_first'"),
         ("v", {"v": np.log(NICKEL["age"])}, {}, "'v' comes from the age at exit"),
+        ("v", {"v": np.log(NICKEL.eval("age - age_first"))}, {}, "at exit and 'age_first'"),
+        ("v", {"v": NICKEL.eval("age - age_first > 40")}, {}, "at exit and 'age_first'"),
+        ("year", {"age": NICKEL["age"] * 365}, {"entry": None}, "not in years.*year=None"),
         ("1", {}, {"strata": NICKEL["year"] // 10}, "'year' comes from the year at exit"),
     ],
 )
@@ -327,10 +330,21 @@ def test_a_column_known_mainly_for_the_cases_is_pointed_out():
         cox("cause ~ exposure + v", data, exposures=None, strata=None)
 
 
-def test_a_dose_that_a_history_measured_at_exit_is_followed_over_age():
-    data = MEN.assign(dose=DOSES["dose"](MEN) / 10)
+@pytest.mark.parametrize(("shift", "kind"), [(0, float), (-3, float), (0, "float32")])
+def test_a_dose_that_a_history_measured_at_exit_is_followed_over_age(shift, kind):
+    data = MEN.assign(dose=(DOSES["dose"](MEN) / 10 + shift).astype(kind))
     found, expected = cox(data=data, exposures=None).fit(), cox().fit()
     assert found.params["dose"] == pytest.approx(10 * expected.params["dose"])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_what_is_known_at_entry_is_no_hindsight_where_nearly_all_leave_together(seed):
+    rng = np.random.default_rng(seed)
+    born, died = rng.uniform(1920, 1960, 1000), np.arange(1000) < 10
+    end = np.where(died, rng.uniform(1985, 2000, 1000), 2000)
+    data = pd.DataFrame({"age_entry": 1980 - born, "age": end - born, "year": end, "y": died})
+    data = data.assign(early=born < 1945, z=rng.normal(size=1000))
+    assert pmr.CohortCox.from_formula("y ~ z", data, strata="early").fit().n_cases == 10
 
 
 def test_bands_of_age_in_rows_split_at_them_are_no_hindsight():

@@ -162,6 +162,16 @@ def test_from_raw_files_to_four_formats(raw, folder, capsys):
     assert "matched on" not in methods[0] and methods[1].startswith("[1] Robins JM, Blevins")
 
 
+def test_a_study_file_states_the_share_of_each_level(raw, folder):
+    one = raw.truth.query("cause == 'lung' and plant == 'north' and dose > 30").iloc[0]["id"]
+    found = []
+    for plant in ("north", {"north": 1, "south": 0}, {"north": 0.5, "south": 0.5}):
+        write_study(folder / "study.toml", attribution={"baseline": {"plant": plant}})
+        claim = pmr.Study.from_file(folder / "study.toml").claim(one)
+        found.append(claim.tables["bounds"]["lower_bound"].item())
+    assert found[0] == pytest.approx(found[1]) != found[2]
+
+
 def test_a_claim(raw, folder):
     truth = raw.truth
     one = truth.query("cause == 'lung' and plant == 'north' and dose > 30").iloc[0]

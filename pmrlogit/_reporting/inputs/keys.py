@@ -88,6 +88,7 @@ OF_READ_RATES = {
 COLUMNS = ("id", "born", "died", "age", "year", "icd", "cause", "sex", "race")
 ASSUMED = ("exposed", "unexposed", "case_rr", "control_rr", "control_effect")
 
+_LEVEL_OR_SHARES = LABEL._replace(test=lambda value: LABEL.test(value) or isinstance(value, dict))
 KEYS: dict[str, dict[str, Kind]] = {
     "": {"format": WHOLE, "title": TEXT, "note": TEXT, "seed": WHOLE},
     "deaths": {
@@ -146,7 +147,9 @@ KEYS: dict[str, dict[str, Kind]] = {
         "baseline_smr": POSITIVE,
         "other_smr": POSITIVE,
         "other": _some(LABEL),
-        "baseline": _table(LABEL, "{ smoker = 0.4 }"),
+        "baseline": _table(
+            _LEVEL_OR_SHARES, "{ smoker = 0.4 } or { smoker = { yes = 0.4, no = 0.6 } }"
+        ),
         "horizon": POSITIVE,
     },
 }

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..._inference.life_course import describe_baseline
 from ..._rates.labels import says_residual
 from ..._util.inputs import as_list
 from ..._util.messages import count
@@ -94,7 +95,7 @@ def assumed_rates(study: Analyses) -> str:
         return "at" if given.get(key, 1) == 1 else f"at {given[key]:g} times"
 
     other = causes_in_words(as_list(given["other"])) if "other" in given else "other causes"
-    baseline = ", ".join(f"{name} = {value}" for name, value in given.get("baseline", {}).items())
+    baseline = describe_baseline(given.get("baseline", {}))
     return (
         f"Deaths alone give no absolute rate. Unexposed workers are assumed to die of {study.case} "
         f"{times('baseline_smr')} the reference rates, and of {other} {times('other_smr')} the "

@@ -135,11 +135,14 @@ class NumericalTerm(Term):
     def trial_values(self, index: int, fixed: Array) -> Array:
         return self._around(index, 41)
 
-    def _around(self, index: int, number: int) -> Array:
+    def _around(self, index: int, number: int, reach: float = 6.5) -> Array:
         start, unit = self.start, self.scales(self.start).unit
-        return start[index] + unit[index] * 0.1 * np.sinh(np.linspace(-6.5, 6.5, number))
+        return start[index] + unit[index] * 0.1 * np.sinh(np.linspace(-reach, reach, number))
 
-    def grid(self, fixed: Array) -> Grid:
+    def lattice(self, fixed: Array) -> Grid:
+        return self.grid(fixed, (301, 41), 11.0)
+
+    def grid(self, fixed: Array, sizes: tuple[int, int] = (41, 17), reach: float = 6.5) -> Grid:
         free = list(map(int, np.flatnonzero(np.isnan(fixed))))
         base = np.where(np.isnan(fixed), self.start, fixed)
         if len(free) > 2:  # Too many for a lattice, so one at a time.
@@ -147,7 +150,7 @@ class NumericalTerm(Term):
             for line, at in zip(points, free, strict=True):
                 line[:, at] = self._around(at, 31)
             return Grid(points, None, (False, True), 2)
-        axes = np.meshgrid(*(self._around(at, 41 if len(free) == 1 else 17) for at in free))
+        axes = np.meshgrid(*(self._around(at, sizes[len(free) - 1], reach) for at in free))
         points = np.tile(base, (*axes[0].shape, 1))
         points[..., free] = np.stack(axes, axis=-1)
         return Grid(points, None, (True,) * len(free), 2)
