@@ -21,7 +21,7 @@ from .profile import Profile
 from .redrawn import Outcomes, redraw
 from .solver import Maximum, maximise
 
-_CLIMBED, _STEPS = 12, 6  # Studies, and Newton's steps in each.
+_CLIMBED, _STEPS = 6, 6  # Studies in each tail, and Newton's steps in each.
 _OUTWARD = 1.15  # A calibrated limit lies about where the statistic is this times chi-square's.
 _VAST = 1e100
 
@@ -76,7 +76,9 @@ def simulated_cutoff(
             chosen = np.union1d(order[: 2 * rank], order[-2 * rank :])
         else:
             moves = whole.thetas[points[0], at] - value
-            chosen = np.argsort(-rough, kind="stable")[max(rank - _CLIMBED // 2, 0) :][:_CLIMBED]
+            order = np.argsort(np.abs(rough - np.sort(rough)[-rank]), kind="stable")
+            tails = (order[(side * moves[order] < 0) == away] for away in (True, False))
+            chosen = np.concatenate([tail[:_CLIMBED] for tail in tails])
         climbed = np.zeros(len(chosen))
         for place, study in enumerate(chosen):
             own = outcomes.likelihood(study)
@@ -85,12 +87,14 @@ def simulated_cutoff(
                 for each, found in zip(lattices, points, strict=True)
             )
             climbed[place] = 2 * (larger - smaller)
-    known = np.isfinite(climbed)
+    known, away = np.isfinite(climbed), side * moves < 0
     if at < 0:
         rough[chosen[known]] = climbed[known]
-    elif known.any():
-        rough += np.mean((climbed.clip(0) - rough[chosen])[known])
-    one_sided = np.sort(np.where(side * moves < 0, rough, 0.0))[-max(rank // 2, 1)]
+    else:
+        errors = climbed.clip(0) - rough[chosen]
+        for tail in (away, ~away):  # The lattice suits one better than the other.
+            rough[tail] += errors[some].mean() if (some := known & tail[chosen]).any() else 0.0
+    one_sided = np.sort(np.where(away, rough, 0.0))[-max(rank // 2, 1)]
     return float(max(np.sort(rough)[-rank], one_sided))
 
 
