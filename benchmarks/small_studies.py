@@ -12,12 +12,10 @@ import warnings
 
 import pandas as pd
 from joblib import Parallel, delayed
-from scipy import special, stats
+from scipy import stats
 from tqdm import tqdm
 
 from benchmarks.common import print_header, print_row
-from pmrlogit._inference.intervals import prefers_profile
-from pmrlogit._inference.summary import z_statistics
 from tests import brute_force, separate_search
 
 
@@ -66,8 +64,7 @@ def pvalues(kind, seed):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         result = separate_search.study(kind, seed, null=True).fit()
-        z = z_statistics(result._fit, prefers_profile(result._fit), None)
-        found = pd.Series(2 * special.ndtr(-abs(z)), result.params.index)
+        found = result.pvalues.copy()
         found["LR against null"] = result.llr_pvalue
         found["chi-square"] = stats.chi2.sf(result.llr, 1)
     return found.drop("Intercept", errors="ignore")
