@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from functools import partial
-from itertools import product
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -89,12 +88,13 @@ def default_baseline(fit: Fit) -> dict[Any, Any]:
 @remembered("clocks")
 def _clocks(fit: Fit) -> list[list[Any]]:
     """List each covariate that is the age or the year on another scale, with that scale."""
-    spec, frame, found = fit.design.spec, fit.design.frame(), {}
+    spec, frame = fit.design.spec, fit.design.frame()
+    found: dict[Any, list[Any]] = {}
     times = [n for n in (spec.year, spec.age) if n in frame and frame[n].dtype.kind in "iuf"]
-    for time, name in product([n for n in times if frame[n].nunique() > 2], covariates(spec)):
-        numeric, own = frame[name].dtype.kind in "iuf", frame[time].to_numpy(float, na_value=np.nan)
-        if numeric and len(frame) >= _ENOUGH and (scale := line(own, frame[name])):
-            found[name] = [name, time, *scale]
+    numeric = [name for name in covariates(spec) if frame[name].dtype.kind in "iuf"]
+    for time in [n for n in times if len(frame) >= _ENOUGH and frame[n].nunique() > 2]:
+        own = frame[time].to_numpy(float, na_value=np.nan)
+        found |= {n: [n, time, *scale] for n in numeric if (scale := line(own, frame[n]))}
     return list(found.values())
 
 

@@ -130,7 +130,7 @@ class BiasAnalysis(ResultTable):
 
 
 def _check_assumptions(fit: Fit, assumed: Assumptions) -> None:
-    """Refuse assumptions that do not suit the fit, or that are only half given."""
+    """Refuse assumptions that do not suit the fit."""
     confounder, on_controls = assumed.confounder, (assumed.control_effect != 1).any()
     if fit.of_cohort and (on_controls or (confounder.control_rr != 1).any()):
         raise ValueError(

@@ -75,7 +75,8 @@ def parameter_row(fit: Fit, at: int, alpha: float) -> dict[str, Any]:
 def _method_notes(fit: Fit, alpha: float, method: str | None, how: Simulation | None) -> list[str]:
     """Say how the limits and the P values were found, if not from the standard errors alone."""
     names, notes, free = fit.info.names, [], list(map(int, np.flatnonzero(fit.free)))
-    used = {at: _asked(fit, method)[at] or default_methods(fit)[at] for at in free}
+    asked = _asked(fit, method)
+    used = {at: asked[at] or default_methods(fit)[at] for at in free}
     if PROFILE in used.values():
         kind = "penalised likelihood" if fit.firth else "likelihood"
         notes.append(f"Where the interval is a profile one, z and P are from the {kind} ratio.")

@@ -39,8 +39,7 @@ def stand_in(best: Maximum) -> tuple[Maximum | None, Array]:
         Problem(likelihood, replace(real.predictor, terms=terms), real.fixed),
         expansion.eta,
     )
-    tabulated = isinstance(likelihood, Conditional) and likelihood.sets is not None
-    size = np.sum(likelihood.repeats) if isinstance(likelihood, Conditional) and tabulated else 0
+    size = np.sum(likelihood.repeats) if isinstance(likelihood, Conditional) else 0
     if max(size, len(eta)) > _MOST_ROWS:
         k = problem.predictor.k_linear
         problem = _as_counts(problem, eta, expansion.jacobian()[:, best.objective.risky], params)
