@@ -56,7 +56,7 @@ class MissingExtraError(ImportError, ValueError):
     ...         pmr.plots.life_lost(contrast)
     ...     except pmr.exceptions.MissingExtraError as error:
     ...         print(error)
-    Plotting needs the package matplotlib. Install it with: pip install 'pmrlogit[plot]'
+    Plotting needs the package matplotlib. Install it with: python -m pip install matplotlib
     """
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 
 from .._util.arrays import Array
 from .._util.inputs import check_alpha, random_generator, whole
+from .._util.limits import MOST_REPLICATES
 from .._util.messages import check_choice, show, strict_methods
 from .._util.report import Report, percent
 from .._util.result_table import ResultTable, tabulate
@@ -169,6 +170,7 @@ class Contrast:
         entry: str | None = "age_entry",
         age: str = "age",
         id: str = "id",
+        exact_times: bool = False,
     ) -> Contrast:
         """Compare a cohort's exposed with its unexposed, with confidence limits for the bounds.
 
@@ -195,6 +197,8 @@ class Contrast:
             As for `Hazards.from_cohort`.
         id : str
             The column that tells which rows are one worker's, if follow-up is split.
+        exact_times : bool
+            As for `pmrlogit.cohort.person_years`.
 
         Returns
         -------
@@ -222,8 +226,17 @@ class Contrast:
         start t
         40.0  80.0         0.41               0.14               0.59
         """
-        nrep, seed = whole(nrep, "nrep", 99), int(random_generator(rng).integers(2**63))
-        columns = {"disease": disease, "cause": cause, "entry": entry, "age": age}
+        nrep, seed = (
+            whole(nrep, "nrep", 99, MOST_REPLICATES),
+            int(random_generator(rng).integers(2**63)),
+        )
+        columns = {
+            "disease": disease,
+            "cause": cause,
+            "entry": entry,
+            "age": age,
+            "exact": exact_times,
+        }
         everyone, levels = read_groups(data, breaks, exposed, by, id, columns)
         found = cls(*everyone[:2])
         if by is None:

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._rates.deaths import died_of
+from .._rates.deaths import died_of, read_causes
 from .._util.arrays import Array
-from .._util.follow_up import read_causes, read_follow_up
+from .._util.follow_up import read_follow_up
 from .._util.inputs import as_list, column
 from .._util.messages import listing, rows
-from .._util.workers import check_repeats
+from .._util.workers import check_repeats, times_in
 from .curves import Levels, piece
 
 _DRAWS = 100
@@ -53,12 +53,14 @@ class FollowUp(NamedTuple):
         return float(first if gap > width / 4 or gap * rate > 0.01 else breaks[0])
 
 
-def read_cohort(data: pd.DataFrame, disease: Any, cause: Any, entry: Any, age: Any) -> FollowUp:
+def read_cohort(
+    data: pd.DataFrame, disease: Any, cause: Any, entry: Any, age: Any, exact: bool
+) -> FollowUp:
     """Read everyone's follow-up."""
-    enter, leave = read_follow_up(data, entry, age)
+    enter, leave = read_follow_up(data, entry, age, exact)
     causes = read_causes(data, cause)
     ill, dead = died_of(causes, as_list(disease), None), causes.notna().to_numpy()
-    check_repeats(data, dead, enter, leave, leave)
+    check_repeats(data, dead, enter, leave, times_in(data, "year"))
     return FollowUp(enter, leave, ill, dead & ~ill)
 
 

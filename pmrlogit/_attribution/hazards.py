@@ -65,7 +65,7 @@ class Hazards:
     __slots__ = ("_breaks", "_closed_at", "_disease", "_follow_up", "_known_to", "_other")
 
     def __init__(self, breaks: Any, disease: Any, other: Any = 0) -> None:
-        self._breaks = increasing(breaks, "breaks")
+        self._breaks = increasing(breaks, "breaks", None)
         self._disease, self._other = self._rates(disease, "disease"), self._rates(other, "other")
         self._known_to = self._closed_at = np.inf
         self._follow_up: FollowUp | None = None
@@ -207,7 +207,7 @@ class Hazards:
         >>> hazards.disease.round(4).tolist()
         [0.0105, 0.0251]
         """
-        times, rates = increasing(times, "times"), []
+        times, rates = increasing(times, "times", None), []
         for name, given in (("disease", disease), ("other", other)):
             curve = np.ones(len(times)) if given is None else vector(given, name)
             if len(times) < 2 or len(curve) != len(times):
@@ -234,6 +234,7 @@ class Hazards:
         entry: str | None = "age_entry",
         age: str = "age",
         by: Any = None,
+        exact_times: bool = False,
     ) -> Any:
         """Estimate the rates from follow-up: deaths over person-time in each piece.
 
@@ -252,6 +253,8 @@ class Hazards:
             The columns of the times at entry and exit. With ``entry=None`` all enter at 0.
         by : str or list of str, optional
             Estimate within each level of these columns.
+        exact_times : bool
+            As for `pmrlogit.cohort.person_years`.
 
         Returns
         -------
@@ -281,7 +284,7 @@ class Hazards:
         [3.6, 7.3, 9.1]
         """
         data, breaks = as_frame(data), increasing(breaks, "breaks")
-        everyone = read_cohort(data, disease, cause, entry, age)
+        everyone = read_cohort(data, disease, cause, entry, age, exact_times)
         if by is None:
             return cls._estimated(everyone.take(np.arange(len(data))), breaks)
         return {

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+import sys
 import warnings
 from argparse import Namespace
 from typing import Any
@@ -16,23 +17,19 @@ from .._io.layout import clean_text
 from .._io.rates import read_rates
 from .._io.tables import read_numbered
 from .._models.logit import ProportionateMortalityLogit
+from .._rates.labels import Labels
 from .._rates.table import RateTable
 from .._reporting.analyses import estimates
 from .._reporting.documents.as_json import plain
 from .._risk.additive import AdditiveExcess
 from .._util.inputs import column
-from .._util.messages import warn
 from .._util.report import spreadsheet_text
 from ..cohort import age_at, decimal_year
 
 
 def _spelled(word: Any, choices: Any) -> Any:
-    """Give the choice that is this word but for letter case and type, or else the word."""
-
-    def fold(value: Any) -> str:
-        return re.sub(r"\.0$", "", clean_text(value).casefold())
-
-    return word if word in choices else next((c for c in choices if fold(c) == fold(word)), word)
+    """Give the choice that is this word however it is written, or else the word."""
+    return word if (found := Labels(choices).find(word)) is None else found
 
 
 def _pair(text: str, flag: str) -> tuple[str, str]:
@@ -54,12 +51,9 @@ def _read_rates(options: Namespace) -> RateTable:
         level = _spelled(level, [level for group in rates._grid.groups for level in group])
         rates = rates.select(**{name: level})
     for name, parts in (_pair(text, "--combine") for text in options.combine):
-        rates = rates.combine(
-            **{name: [_spelled(p.strip(), rates.causes) for p in parts.split("+")]}
-        )
+        rates = rates.combine(**{name: [part.strip() for part in parts.split("+")]})
     if options.rest:
-        case = [_spelled(cause, rates.causes) for cause in options.case or ()]
-        rates = rates.combine(**{options.rest: rates.others(case)})
+        rates = rates.combine(**{options.rest: rates.others(options.case or ())})
     return rates.extend() if options.extend else rates
 
 
@@ -100,16 +94,8 @@ def _model_options(options: Namespace) -> dict[str, Any]:
         options.sensitivity or options.extend or options.select or options.combine or options.rest
     ):
         raise ValueError("--sensitivity, --extend, --select, --combine and --rest need --rates.")
-    response, known = options.formula.partition("~")[0].strip(), rates.causes if rates else []
-    labels = list(data[response].dropna().unique()) if response in data else []
-    if known and labels and not set(labels) <= {0, 1}:
-        data[response] = (
-            data[response].astype(object).map({label: _spelled(label, known) for label in labels})
-        )
     found = {"formula": options.formula, "data": data, "rates": rates}
-    for role in ("case", "control"):
-        given = getattr(options, role)
-        found[role] = given and [_spelled(cause, known or labels) for cause in given]
+    found |= {"case": options.case, "control": options.control}
     found |= {name: _spelled(getattr(options, name), data.columns) for name in ("age", "year")}
     if options.birth:
         dates = (
@@ -143,7 +129,7 @@ def _write(
 
 def _report_dropped(options: Namespace, result: Any) -> None:
     if options.format == "csv" and result.dropped:  # The other formats have a place for this.
-        warn(f"Rows dropped: {describe_dropped(result.dropped)}.")
+        print(f"Rows dropped: {describe_dropped(result.dropped)}.", file=sys.stderr)
 
 
 def run_fit(options: Namespace, caught: list[warnings.WarningMessage]) -> str:

@@ -15,11 +15,12 @@ from .._likelihood.cox import TIES, Cox
 from .._likelihood.risk_sets import RiskSets
 from .._rates.deaths import died_of
 from .._util.arrays import Array
-from .._util.follow_up import OLDEST, at_risk_between, read_follow_up, warn_of_never_at_risk
+from .._util.follow_up import at_risk_between, read_follow_up, warn_of_never_at_risk
 from .._util.inputs import as_list, column, is_indicator, numbers
-from .._util.messages import check_choice, count, listing, rows, show, warn
+from .._util.limits import OLDEST
+from .._util.messages import check_choice, count, listing, rows, show
 from .._util.user_code import frozen
-from .._util.workers import check_repeats, worker_numbers
+from .._util.workers import check_repeats, times_in, worker_numbers
 from . import hindsight, matching
 from .assemble import Extras, finish
 from .design import Design, Specification
@@ -72,7 +73,7 @@ def cox_design(formula: str, scope: Scope, subset: Any, options: dict[str, Any])
     first, last = (np.searchsorted(times, ages, side="right") for ages in (entered, left))
     sets = RiskSets(first, last, len(times))
     frame, ages = builder.frame(), leave[died][heads]
-    varying, years = _varying(builder.columns(), functions, [age, year]), _years(frame, year)
+    varying, years = _varying(builder.columns(), functions, [age, year]), times_in(frame, year)
     changing = [*functions, age, year]
     if (sets.last - sets.first > 1).any():  # Otherwise each row is in one set, at its own end.
         keys = {
@@ -135,11 +136,6 @@ def _read_ages(builder: Builder, entry: Any, age: Any) -> tuple[Array, Array]:
         selection.drop_missing(column(data, name, purpose).isna(), name)
     ages = np.zeros((2, len(data)))
     ages[:, selection.keep] = read_follow_up(selection.take(data[list(purposes)]), entry, age)
-    if (odd := (ages[0] < 0) | ((ages[1] > OLDEST) & (np.median(ages[1]) < OLDEST / 1.5))).any():
-        warn(
-            f"An age is negative or above {OLDEST} in {rows(data.index, odd)}. It is used as it "
-            "is: if it is a code for unknown, set it missing."
-        )
     return ages[0], ages[1]
 
 
@@ -240,11 +236,6 @@ def _varying(read: list[Any], functions: dict[Any, Any], clocks: list[Any]) -> l
     return [name for name in dict.fromkeys([*functions, *clocks]) if name in read]
 
 
-def _years(frame: pd.DataFrame, year: Any) -> Array:
-    dated = year in frame and column(frame, year, "year=").dtype.kind in "iuf"
-    return frame[year].to_numpy(float, na_value=np.nan) if dated else np.full(len(frame), np.nan)
-
-
 def _check_years(data: pd.DataFrame, year: Any, used: Array, leave: Array) -> None:
     """Refuse to read the year where it cannot be set back to that of a risk set."""
     if (middle := np.median(leave[used])) > OLDEST:
@@ -253,7 +244,7 @@ def _check_years(data: pd.DataFrame, year: Any, used: Array, leave: Array) -> No
             f"the time scale. But times such as {middle:g} are not in years. Give them in years "
             "or, if the column is constant over follow-up, pass year=None."
         )
-    if (unknown := np.isnan(_years(data, year)) & used).any():
+    if (unknown := np.isnan(times_in(data, year)) & used).any():
         raise ValueError(
             f"The model reads {show(year)}, which is missing or is not a number in "
             f"{rows(data.index, unknown)}. Give the decimal year at which each row's follow-up "

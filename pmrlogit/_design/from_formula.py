@@ -12,8 +12,10 @@ from .._formula.formula import Formula, Scope, parse_terms, split, with_intercep
 from .._history.measures import measures_in
 from .._risk.base import Risk
 from .._util.arrays import Array
-from .._util.inputs import column
+from .._util.follow_up import check_ages
+from .._util.inputs import column, number_column
 from .._util.selection import Selection
+from .._util.workers import check_repeated_deaths
 from .adjustment import lost_groups, without_repeats
 from .assemble import Extras, assemble
 from .design import Design, Specification
@@ -106,8 +108,6 @@ class Builder:
             strata=extras.widths,
         )
         exog, total, ln_rr = spec.linear(frame)
-        if spec.rates is not None:
-            spec.rates._grid.check_selected(frame)
         if spec.offset_array:
             total += extras.offset()
         measures = measures_in(frame, spec.risk_columns() + spec.offset_columns(), spec.age)
@@ -131,6 +131,15 @@ def design_from_formula(formula: str, scope: Scope, subset: Any, options: dict[s
     extras = Extras(scope.data, selection, options)
     spec, parts = builder.learn(extras)
     cases, controls = (selection.take(part) for part in counts)
+    frame, matched = parts["frame"], list(extras.widths or ())
+    if spec.age in [*builder.columns(), *matched] and frame[spec.age].dtype.kind in "iuf":
+        check_ages(number_column(frame, spec.age, "age="), frame.index, spec.age)
+    if len(builder.response) == 1 and extras.copies() is None:
+        # A control may serve in several matched sets, or be one of a worker's living moments.
+        if spec.case is not None and not extras.strata_columns():
+            check_repeated_deaths(frame, cases + controls > 0, spec.age, spec.year)
+        elif (spec.case is not None or spec.age in frame) and "id" not in matched:
+            check_repeated_deaths(frame, cases > 0, spec.age, spec.year)
     sample = extras.sample(cases, controls, Sample, **parts)
     design = assemble(sample, spec, builder.title, True, selection.dropped)
     modelled = [risk for risk, _ in builder.risks if risk._replaces_rate]

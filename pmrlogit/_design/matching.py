@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._rates.labels import check_levels
 from .._util.arrays import Array
 from .._util.columns import to_pandas
 from .._util.inputs import aligned, check_finite, column, numbers, real, reindexed
@@ -74,6 +75,7 @@ def _rounding(values: Array, dtype: Any) -> Array:
 def _number(key: pd.Series) -> Array:
     """Number a column's values from 0, as one where they differ only by rounding."""
     codes, levels = pd.factorize(key)
+    check_levels(key, levels, f"The matching column {show(key.name)}")
     if isinstance(levels, pd.CategoricalIndex):
         levels = levels.astype(levels.categories.dtype)
     if (levels := levels.infer_objects()).dtype.kind != "f":

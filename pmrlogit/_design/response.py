@@ -10,12 +10,11 @@ import pandas as pd
 from .._formula.formula import Columns, Scope, Terms, evaluate, parse
 from .._rates.deaths import Deaths
 from .._rates.labels import as_number
-from .._rates.table import RateTable, check_table, distinct_causes, for_causes
+from .._rates.table import RateTable, check_table, distinct_causes
 from .._util.arrays import Array
 from .._util.inputs import check_finite, check_not_negative, is_indicator, numbers
 from .._util.messages import caller_variables, check_choice, listing, rows
 from .._util.selection import Selection
-from .._util.workers import check_copied_rows, check_repeated_cases
 from .design import Specification
 
 _NO_FRACTIONS = "Sampling fractions need no weights: the intercept absorbs them."
@@ -61,7 +60,6 @@ def table_spec(options: dict[str, Any], modelled: set[int]) -> Specification:
     if (case is None) != (control is None):
         raise ValueError("Give both case= and control=, or neither.")
     if case is not None:
-        rates = None if rates is None else for_causes(rates, case, control)
         case, control = distinct_causes(case, control)
     signs = [sign for sign in (1, -1) if sign not in modelled]
     if rates is None:
@@ -126,9 +124,6 @@ def read_response(
         deaths = Deaths(responses[0], spec.rates._grid if spec.rates else None)
         roles = {"case": spec.case or [], "control": spec.control or []}
         counts: Any = list(deaths.pick(roles, checked=fitting).values())
-        if fitting:
-            check_copied_rows(scope.data, selection.spread(counts[0] | counts[1]))
-            check_repeated_cases(scope.data, selection.spread(counts[0]), [spec.age, spec.year])
         reason = f"from other causes ({listing(deaths.labels(~(counts[0] | counts[1])), 5)})"
     else:
         counts, reason = from_numbers(responses), "with no deaths"

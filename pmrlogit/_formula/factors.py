@@ -10,13 +10,17 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
+from .._rates.labels import check_levels
 from .._saved import register
 from .._util.arrays import Array
 from .._util.inputs import as_list
-from .._util.messages import listing, rows, warn
+from .._util.limits import MOST_LEVELS, check_limit
+from .._util.messages import listing, rows
 from .expressions import all_numbers, check_present, columns_read, evaluate, safe_rows
 from .transforms import Learned
 from .trials import attempt, unboxed
+
+_FEWER = "Group them or, to match on them, use strata=."
 
 
 def _labels(value: Any) -> Any:
@@ -67,9 +71,14 @@ class LearningFactor(patsy.EvalFactor):
             if whole and all(isinstance(level, float) and level.is_integer() for level in levels):
                 levels = list(map(int, levels))
             if code in rows and not isinstance(labels.dtype, pd.CategoricalDtype):
-                _warn_of_text(code, levels)
+                _refuse_text(code, levels)
+            check_limit(len(levels), MOST_LEVELS, f"The levels of {code!r}", _FEWER)
+            check_levels(labels, levels, f"The term {code!r}")
             value = patsy.builtins.C(value, levels=levels)
+        else:
+            check_limit(len(value.levels), MOST_LEVELS, f"The levels of {code!r}", _FEWER)
         self._value = value
+        self.width = value.shape[1] if labels is None else len(value.levels)
 
     def memorize_passes_needed(self, state: Any, environment: Any) -> int:
         return 0
@@ -78,14 +87,14 @@ class LearningFactor(patsy.EvalFactor):
         return self._value
 
 
-def _warn_of_text(code: str, levels: list[Any]) -> None:
+def _refuse_text(code: str, levels: list[Any]) -> None:
     text = pd.Series([level for level in levels if isinstance(level, str)], dtype=object)
     numeric = pd.to_numeric(text, errors="coerce").notna()
     if len(text) and (numeric.mean() > 0.5 or len(text) < len(levels)):
         odd = f" (and {listing(text[~numeric], 3)})" if not numeric.all() else ""
-        warn(
-            f"Column {code!r} holds numbers as text{odd}, so each value is fitted as a category. "
-            f"Convert it with pandas.to_numeric, or write C({code}) if categories are meant."
+        raise ValueError(
+            f"Column {code!r} holds numbers as text{odd}. Correct the text or set it missing "
+            f"(missing= in read_table), or write C({code}) if categories are meant."
         )
 
 

@@ -6,6 +6,7 @@ patsy's own design objects cannot be pickled, and statsmodels can be switched to
 from __future__ import annotations
 
 import ast
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -21,6 +22,7 @@ from .._saved import register
 from .._util.arrays import Array
 from .._util.columns import to_pandas
 from .._util.inputs import aligned, as_list, column, finite_column
+from .._util.limits import MOST_COLUMNS, check_limit
 from .._util.messages import listing, show, suggest
 from .._util.records import People, without_records
 from .._util.selection import Selection, missing_in
@@ -249,6 +251,10 @@ class Formula:
             for code in _codes(terms)
         }
         terms = [patsy.Term([learning[factor.code] for factor in term.factors]) for term in terms]
+        size = sum(math.prod(factor.width for factor in term.factors) for term in terms)
+        check_limit(
+            size, MOST_COLUMNS, "The formula's columns", "Use fewer levels or interactions."
+        )
         with _explained("The formula cannot be evaluated"), np.errstate(all="ignore"):
             (design,) = patsy.design_matrix_builders(
                 [terms], lambda: iter([frame]), patsy.EvalEnvironment([])

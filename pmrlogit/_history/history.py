@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -10,28 +9,35 @@ import pandas as pd
 
 from .._saved import register
 from .._util.arrays import Array
-from .._util.follow_up import OLDEST
-from .._util.inputs import as_frame, check_not_negative, column, finite_column, number_column, real
-from .._util.messages import check_choice, count, listing, rows, show, strict_methods, waiting, warn
+from .._util.follow_up import check_ages
+from .._util.inputs import (
+    as_frame,
+    check_not_negative,
+    column,
+    finite_column,
+    flag,
+    number_column,
+    real,
+)
+from .._util.limits import OLDEST
+from .._util.messages import check_choice, count, listing, rows, show, strict_methods, waiting
 from .._util.rounding import ROUNDING
-from .._util.workers import IdLookup, number_workers
-from ..exceptions import ValueWarning
+from .._util.workers import IdLookup, copies, number_workers
 from .jobs import JobReader
 from .measures import note
 from .periods import ExposurePeriods
 
 
 def _check_copies(periods: pd.DataFrame, workers: Array, starts: Array, exposed: Array) -> None:
-    """Warn of periods entered twice. Any other column, such as the job, sets them apart."""
+    """Refuse periods entered twice. Any other column, such as the job, sets them apart."""
     again = pd.Index(workers * 2.0 * OLDEST + starts).duplicated(keep=False) & exposed
+    others = periods[again].reset_index(drop=True)
+    again[again] = copies(pd.concat([pd.Series(workers[again]), others], axis=1, ignore_index=True))
     if again.any():
-        alike = np.column_stack([workers[again], periods[again].astype(str).to_numpy()])
-        again[again] = pd.DataFrame(alike).duplicated().to_numpy()
-    if again.any():
-        warn(
+        raise ValueError(
             f"The exposure periods in {rows(periods.index, again)} are identical to earlier ones, "
-            "so their doses count twice. Drop the duplicates or, if both are meant, add their "
-            "intensities."
+            "so their doses would count twice. Drop the duplicates or, if both are meant, add "
+            "their intensities."
         )
 
 
@@ -58,8 +64,8 @@ def _measure(values: Array, ages: pd.Series, name: str) -> pd.Series:
 class ExposureHistory:
     """Periods of constant exposure for each worker, on the scale of age.
 
-    Overlapping periods add. A worker with none is unexposed. An id is found whatever its type
-    or spaces, and with a warning if its letter case or leading zeros differ.
+    Overlapping periods add. A worker with none is unexposed. An id is found whatever its type,
+    spaces, letter case or leading zeros, unless those tell two workers apart.
 
     Parameters
     ----------
@@ -68,6 +74,9 @@ class ExposureHistory:
     id, start, stop, intensity : str
         Its columns: the worker, the ages at which the period starts and stops, and the dose
         received in each year of it. `stop` may be infinite.
+    dose : str, optional
+        Instead of `intensity`, the column of each period's whole dose. A period that stops when it
+        starts is then a dose received at that instant.
 
     Attributes
     ----------
@@ -79,8 +88,8 @@ class ExposureHistory:
     Raises
     ------
     ValueError
-        If a value is missing, a start or an intensity is negative, or a period ends before it
-        starts.
+        If a value is missing, a start or an intensity is negative, a period ends before it starts,
+        or two periods are identical.
 
     See Also
     --------
@@ -109,6 +118,7 @@ class ExposureHistory:
         "_lookup",
         "_of_everyone",
         "_periods",
+        "_unknown",
         "audit",
         "notes",
     )
@@ -120,12 +130,15 @@ class ExposureHistory:
         start: str = "start",
         stop: str = "stop",
         intensity: str = "intensity",
+        *,
+        dose: str | None = None,
     ) -> None:
         frame = as_frame(frame, "frame")
         workers, ids = number_workers(column(frame, id, "the exposure periods' workers (id=)"))
         starts = finite_column(frame, start, "the ages at which exposure periods start (start=)")
         stops = number_column(frame, stop, "the exposure periods' ends (stop=)")
-        levels = finite_column(frame, intensity, "the exposure periods' intensity (intensity=)")
+        intensity = intensity if dose is None else dose
+        levels = finite_column(frame, intensity, "the exposure periods' intensity= or dose=")
         check_not_negative(starts, frame.index, f"Column {show(start)}")
         check_not_negative(levels, frame.index, f"Column {show(intensity)}")
         for bad, problem in (
@@ -136,17 +149,25 @@ class ExposureHistory:
                 f"Exposure periods end before they start ({show(stop)} < {show(start)})",
             ),
             (starts > OLDEST, f"Column {show(start)} must hold ages, but is above {OLDEST}"),
+            (np.isinf(stops) & (dose is not None), "A whole dose is spread over endless time"),
         ):
             if bad.any():
                 raise ValueError(f"{problem} in {rows(frame.index, bad)}. Correct these rows.")
-        _check_copies(frame.drop(columns=id), workers, starts, (levels > 0) & (stops > starts))
-        order = np.argsort(workers, kind="stable")
+        periods = ExposurePeriods(workers, starts, stops, levels).with_instants(dose is not None)
+        exposed = (levels > 0) & (periods.stop > periods.start)
+        if levels.any() and not exposed.any():
+            raise ValueError(
+                "Every exposed period stops when it starts, so its intensity gives no dose. If "
+                f"{show(intensity)} is a dose received at that instant, name it with dose=."
+            )
+        _check_copies(frame.drop(columns=id), workers, starts, exposed)
         self._id, self._ids = id, ids
         self._assume_nothing()
-        self._periods = ExposurePeriods(workers[order], starts[order], stops[order], levels[order])
+        self._periods = periods.keep(np.argsort(workers, kind="stable"))
 
     def _assume_nothing(self) -> None:
         self._of_everyone = False  # Whether the ids include the workers who have no periods.
+        self._unknown: Array | None = None  # The numbers of the workers whose records are lost.
         self.notes: list[str] = getattr(self, "notes", [])  # A subclass may have set its own.
         self.audit = getattr(self, "audit", pd.DataFrame(columns=[self._id, "row", "problem"]))
 
@@ -157,7 +178,7 @@ class ExposureHistory:
         workers: pd.DataFrame,
         *,
         matrix: pd.DataFrame | None = None,
-        on: Any = "job",
+        on: Any = None,
         id: str = "id",
         start: str = "start",
         stop: str = "stop",
@@ -167,6 +188,9 @@ class ExposureHistory:
         year: str = "year",
         died: str | None = "died",
         end: Any = None,
+        retirement_age: float | None = None,
+        no_jobs: str | None = None,
+        exact_times: bool = False,
         dayfirst: bool | None = None,
         earliest_year: int | None = None,
     ) -> ExposureHistory:
@@ -181,16 +205,18 @@ class ExposureHistory:
         workers : DataFrame
             Everyone whose dose will be asked for, such as the deaths.
         matrix : DataFrame, optional
-            A job-exposure matrix: the `on` columns, `intensity` and optionally `year`; or the `on`
-            columns and a column of intensities for each period.
-        on : str or list
-            The columns that the jobs and the matrix share, such as ``["plant", "job"]``.
+            A job-exposure matrix: the `on` columns, `intensity` and optionally `year`, or columns
+            such as ``from`` and ``to``; or the `on` columns and a column for each period.
+        on : str or list, optional
+            The columns by which jobs are found in the matrix, such as ``["plant", "job"]``. By
+            default ``"job"``, if the two agree in any other column that they share.
         id : str
             The column of ids, in both `jobs` and `workers`.
         start, stop : str
             The jobs' first and last days worked, as dates or decimal years. A date known only to
-            the month or year (``"1960-06"``, ``"1960"`` or the integer 1960) is taken at its
-            midpoint. A job with no stop lasts until the worker's next job, `end` or death.
+            the month or year (``"1960-06"``, or 1960 in a column without fractions) is taken at
+            its midpoint, but jobs in successive years or months meet. A job with no stop lasts
+            until the worker's next job, or else needs `end` or `retirement_age`.
         birth : str
             The workers' column of births.
         intensity : str
@@ -204,7 +230,13 @@ class ExposureHistory:
             The workers' column of dates of death, at which all work ends. By default ``"died"``,
             if they have it.
         end : date, optional
-            The last day that the records cover.
+            The last day that the records cover, on which a job with no stop was still held.
+        retirement_age : float, optional
+            The age at which a job with no stop ends, if it has not by `end` or death.
+        no_jobs : {"unexposed", "unknown"}, optional
+            What a worker with no job is. An unknown worker's measures are missing.
+        exact_times : bool
+            Take a whole year as its 1 January.
         dayfirst, earliest_year : optional
             As for `pmrlogit.cohort.decimal_year`.
 
@@ -216,12 +248,13 @@ class ExposureHistory:
         ------
         ValueError
             If the matrix lacks a job or a period, a job starts before birth or stops before it
-            starts, or jobs overlap and `overlap` is not given.
+            starts, or an option is needed: for jobs that overlap or have no end, or for a worker
+            with no job.
 
         Warns
         -----
         ValueWarning
-            If a worker has no jobs, a job has no end, or there is work after death.
+            If there is work after death, or at an unlikely age.
 
         See Also
         --------
@@ -255,31 +288,46 @@ class ExposureHistory:
         """
         if overlap is not None:
             check_choice(overlap, "overlap", ["mean", "add", "max"])
+        if no_jobs is not None:
+            check_choice(no_jobs, "no_jobs", ["unexposed", "unknown"])
+        if retirement_age is not None and real(retirement_age, "retirement_age", above=0) > OLDEST:
+            raise ValueError(f"retirement_age must be an age, not {show(retirement_age)}.")
         matrix = None if matrix is None else as_frame(matrix, "matrix")
         reader = JobReader(
             as_frame(jobs, "jobs"), as_frame(workers, "workers"), matrix, on, id, start, stop,
-            birth, intensity, overlap, year, died, end, dayfirst, earliest_year,
+            birth, intensity, overlap, year, died, end, retirement_age, no_jobs,
+            flag(exact_times, "exact_times"), dayfirst, earliest_year,
         )  # fmt: skip
         with waiting("Reading the jobs"):
             return cls._of_jobs(id, *reader.build())
 
     @classmethod
     def _of_jobs(
-        cls, id: Any, ids: pd.Index, periods: Any, notes: list[str], audit: pd.DataFrame
+        cls,
+        id: Any,
+        ids: pd.Index,
+        periods: Any,
+        notes: list[str],
+        audit: pd.DataFrame,
+        unknown: Array | None = None,
     ) -> ExposureHistory:
         history = cls.__new__(cls)
         history._id, history._ids, history._periods = id, ids, ExposurePeriods(*periods)
         history._of_everyone, history.notes, history.audit = True, notes, audit
+        history._unknown = unknown
         return history
 
     def __getstate__(self) -> tuple[Any, dict[str, Any]]:
         # In the form that every release has pickled: a subclass's own attributes, and then ours.
         ours = {"_id": self._id, "_ids": self._ids, "_spells": tuple(self._periods)}
-        ours |= {name: getattr(self, name) for name in ("_of_everyone", "notes", "audit")}
+        ours |= {
+            name: getattr(self, name) for name in ("_of_everyone", "_unknown", "notes", "audit")
+        }
         return getattr(self, "__dict__", None), ours
 
     def __setstate__(self, state: tuple[Any, dict[str, Any]]) -> None:
         self._periods = ExposurePeriods(*state[1].pop("_spells"))
+        self._unknown = None
         for name, value in ((state[0] or {}) | state[1]).items():
             setattr(self, name, value)
         if "notes" not in state[1]:
@@ -288,15 +336,18 @@ class ExposureHistory:
     def _saved_parts(self) -> list[Any]:
         if not self._of_everyone:
             return [self.to_frame()]
-        return [self._id, self._ids, tuple(self._periods), self.notes, self.audit]
+        return [self._id, self._ids, tuple(self._periods), self.notes, self.audit, self._unknown]
 
     @classmethod
     def _from_saved(cls, frame: Any, *of_jobs: Any) -> ExposureHistory:
         if of_jobs:
             return cls._of_jobs(frame, *of_jobs)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ValueWarning)  # It gave them when it was first made.
-            return cls(frame, id=frame.columns[0])
+        # Nothing is checked again: an earlier release may have taken what this one refuses.
+        history, (id, *columns) = cls.__new__(cls), frame.columns
+        workers, history._ids = number_workers(frame[id])
+        history._id, history._periods = id, ExposurePeriods(workers, *frame[columns].to_numpy().T)
+        history._assume_nothing()
+        return history
 
     def __repr__(self) -> str:
         periods = count(len(self._periods.row), "exposure period")
@@ -325,41 +376,64 @@ class ExposureHistory:
             {self._id: self._ids[row], "start": start, "stop": stop, "intensity": intensity}
         )
 
-    def _workers(self, ids: pd.Series) -> Array:
+    def _find(self, ids: pd.Series) -> Array:
         """Number each row's worker, or give -1 to those with no exposure periods."""
-        if not hasattr(self, "_lookup"):
-            self._lookup = IdLookup(self._ids)
-        workers = self._lookup.find(ids)
+        # Once some ids have been found, a few rows may well all be unexposed.
+        earlier: IdLookup | None = getattr(self, "_lookup", None)
+        lookup = earlier or IdLookup(self._ids)
+        workers = lookup.find(ids)
         if self._of_everyone and (unknown := workers < 0).any():
             raise ValueError(
                 f"The ids {listing(ids[unknown].unique(), 5)}, in {rows(ids.index, unknown)}, were "
                 "not among the workers given to from_jobs, so their exposure is unknown. Build the "
                 "history with them, or leave the rows out."
             )
-        if len(ids) and len(self._ids) and (workers < 0).all():
+        if (workers >= 0).any():
+            self._lookup = lookup
+        elif len(ids) and len(self._ids):
             found = (
                 f"Column {show(ids.name)} matches nobody in the history: it holds the ids "
                 f"{listing(ids, 3)} and the history holds {listing(self._ids, 3)}."
             )
             if _id_kind(ids) != _id_kind(self._ids):
                 raise ValueError(f"{found} Convert one to the other's type.")
-            if ids.nunique() > 1:
-                warn(f"{found} All are taken as unexposed.")
+            if not earlier and ids.nunique() > 1:
+                raise ValueError(
+                    f"{found} Write them alike or, if all are unexposed, give each a period of "
+                    "intensity 0."
+                )
         return workers
+
+    def _is_unknown(self, ids: pd.Series) -> Array:
+        """Mark the rows of the workers whose job records are lost."""
+        if self._unknown is None:
+            return np.zeros(len(ids), dtype=bool)
+        return np.isin(self._find(ids), self._unknown)
+
+    def _workers(self, ids: pd.Series) -> Array:
+        """Number the workers of rows that all need a dose."""
+        if (unknown := self._is_unknown(ids)).any():
+            raise ValueError(
+                f"The workers in {rows(ids.index, unknown)} have no job records, and their "
+                "exposure is unknown (no_jobs=). Leave the rows out."
+            )
+        return self._find(ids)
 
     def _periods_of(self, ids: pd.Series) -> ExposurePeriods:
         return self._periods.take(self._workers(ids))
 
     def _columns(self, data: Any, id: Any, age: Any) -> tuple[pd.Series, Array]:
+        """Give the ids, and the ages, which are missing wherever a measure must be."""
         data = as_frame(data)
         ages = number_column(data, age, "the age of each dose (age=)")
-        check_not_negative(ages, data.index, f"Column {show(age)}")
+        check_ages(np.where(ages == np.inf, 0, ages), data.index, age)  # That is a whole life.
         purpose = "finding each worker's exposure periods (id=)"
-        return column(data, self._id if id is None else id, purpose), ages
+        ids = column(data, self._id if id is None else id, purpose)
+        return ids, ages if self._unknown is None else np.where(self._is_unknown(ids), np.nan, ages)
 
     def _read(self, data: Any, id: Any, age: Any) -> tuple[pd.Index, ExposurePeriods, Array]:
         ids, ages = self._columns(data, id, age)
-        return ids.index, self._periods_of(ids), ages
+        return ids.index, self._periods.take(self._find(ids)), ages
 
     def cumulative(
         self,
@@ -426,9 +500,9 @@ class ExposureHistory:
         span = {"lag": lag} if window is None else {"window": [lag, far]}
         note(self, "cumulative", **span, id=id, age=age)
         if far == np.inf and (firsts := _runs(ids, ages)) is not None:
-            dose = self._periods_of(ids.iloc[firsts]).dose_along(firsts, ages - lag)
+            dose = self._periods.take(self._find(ids.iloc[firsts])).dose_along(firsts, ages - lag)
             return pd.Series(dose, ids.index, name="cumulative", copy=False)
-        index, periods = ids.index, self._periods_of(ids)
+        index, periods = ids.index, self._periods.take(self._find(ids))
         recent = periods._replace(start=np.maximum(periods.start, ages[periods.row] - far))
         dose = np.where(np.isnan(ages), np.nan, recent.dose(ages - lag))
         return pd.Series(dose, index, name="cumulative")

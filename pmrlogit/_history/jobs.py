@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from .._util.arrays import Array
-from .._util.inputs import as_list, check_finite, check_not_negative, column, numbers
+from .._util.inputs import check_finite, check_not_negative, column, numbers
 from .._util.messages import count, listing, rows, show
-from .._util.partial_dates import DAY, MONTH, YEAR, Dates, number_style, read_partial_dates
+from .._util.partial_dates import DAY, MONTH, YEAR, Dates, has_fractions, read_partial_dates
 from .._util.rounding import ROUNDING
-from .._util.workers import IdLookup
+from .._util.workers import IdLookup, copies
 from .audit import Audit
 from .matrix import Matrix
 from .midpoints import Ends, settle
 from .periods import ExposurePeriods
 from .roster import Roster
-from .timeline import Timeline, begun_before, is_reversed, seem_whole
+from .timeline import Timeline, begun_before, is_reversed, successive
 
 _YOUNGEST, _OLDEST = 10, 100  # A job that starts outside these ages has a wrong date, most likely.
 _OVERLAPS = {"mean": "averaged", "add": "added", "max": "taken at their highest"}
@@ -32,6 +32,7 @@ class Built(NamedTuple):
     periods: ExposurePeriods
     notes: list[str]
     audit: pd.DataFrame
+    unknown: Array | None
 
 
 @dataclass
@@ -51,6 +52,9 @@ class JobReader:
     year: Any
     died: Any
     end: Any
+    retirement_age: float | None
+    no_jobs: str | None
+    exact_times: bool
     dayfirst: bool | None
     earliest_year: int | None
 
@@ -59,10 +63,10 @@ class JobReader:
             raise ValueError("The jobs or the workers have no rows.")
         matrix = None
         if self.matrix is not None:
-            matrix = Matrix(self.matrix, self.jobs, as_list(self.on), self.intensity, self.year)
+            matrix = Matrix(self.matrix, self.jobs, self.on, self.intensity, self.year)
         line = self._read()
         self._join(line)
-        self._close(line, matrix)
+        self._close(line)
         self._check_sequence(line)
         if matrix is None:
             used = column(self.jobs, self.intensity, "the jobs' intensity (or give matrix=)")
@@ -79,38 +83,45 @@ class JobReader:
                 )
         blocks = [self._by_age(block.merged(self.overlap or "add")) for block in periods.blocks()]
         periods = ExposurePeriods(*map(np.concatenate, zip(*blocks, strict=True)))
-        self._audit.workers(
-            np.bincount(periods.row, minlength=len(self._roster.ids)) == 0,
-            "no jobs",
-            "They count as never exposed. If their records are lost, leave them out of the study.",
-            warning=True,
-        )
+        unknown = self._without_jobs()
         self._audit.give_warnings()
-        return Built(self._roster.ids, periods, self._audit.notes, self._audit.to_frame(self.id))
+        audit = self._audit.to_frame(self.id)
+        return Built(self._roster.ids, periods, self._audit.notes, audit, unknown)
+
+    def _without_jobs(self) -> Array | None:
+        """Settle what the workers with no job are, and list them if their exposure is unknown."""
+        none, unknown = ~self._employed, self.no_jobs == "unknown"
+        if none.any() and self.no_jobs is None:
+            raise ValueError(
+                f"There are no job records for {count(none.sum(), 'worker')} (id "
+                f"{listing(self._roster.ids[none], 5)}). Say what that means: no_jobs='unexposed' "
+                "if they never held an exposed job, or no_jobs='unknown' if their records are lost."
+            )
+        outcome = "Their exposure is unknown." if unknown else "They count as never exposed."
+        self._audit.workers(none, "no jobs", outcome)
+        return np.flatnonzero(none) if unknown and none.any() else None
 
     def _by_age(self, periods: ExposurePeriods) -> ExposurePeriods:
         start, stop = (self._roster.ages(periods.row, t, not self._decimal) for t in periods[1:3])
         return periods._replace(start=start, stop=stop)
 
-    def _dates(self, values: pd.Series, sparse: bool = False) -> Dates:
-        """Read other dates than the jobs'. pandas makes floats of years, if some are missing."""
-        style = number_style(values)
-        decimal = self._decimal or style == "fraction" or (style == "float" and not sparse)
+    def _dates(self, values: pd.Series) -> Dates:
+        """Read other dates than the jobs'."""
+        decimal = self.exact_times or has_fractions(values)
         return read_partial_dates(values, decimal, self.dayfirst, self.earliest_year)
 
-    def _refuse(self, jobs: Array, problem: str) -> None:
+    def _refuse(self, jobs: Array, problem: str, advice: str = "Correct these dates.") -> None:
         if len(jobs):
             where = rows(self.jobs.index, np.bincount(jobs, minlength=len(self.jobs)))
             who = listing(self.jobs[self.id].iloc[np.sort(jobs)].unique(), 5)
-            raise ValueError(f"{problem}, in {where} of the jobs (id {who}). Correct these dates.")
+            raise ValueError(f"{problem}, in {where} of the jobs (id {who}). {advice}")
 
     def _read(self) -> Timeline:
         """Find each job's worker and dates, and refuse those that cannot be."""
         ids = column(self.jobs, self.id, "the jobs' workers (id=)")
         starts = column(self.jobs, self.start, "the dates on which jobs start (start=)")
         stops = column(self.jobs, self.stop, "the last days worked (stop=)")
-        styles = {number_style(starts), number_style(stops)}
-        self._decimal = "fraction" in styles or styles == {"float"}
+        self._decimal = self.exact_times or has_fractions(starts) or has_fractions(stops)
         died = None if self.died == "died" and "died" not in self.workers else self.died
         roster = self._roster = Roster(self.workers, self.id, self.birth, died, self._dates)
         audit = self._audit = Audit(self.jobs.index, ids, roster.ids)
@@ -128,9 +139,10 @@ class JobReader:
         )
         # This is a stable argsort, but several times as fast.
         order = np.sort(worker[job].astype(np.int64) * len(job) + np.arange(len(job))) % len(job)
+        order = order[~self._copies(job[order], worker[job[order]], first.low[order])]
         job, first, last = job[order], first.take(order), last.take(order)
         worker = worker[job]
-        employed = np.bincount(worker, minlength=len(roster.ids)) > 0
+        employed = self._employed = np.bincount(worker, minlength=len(roster.ids)) > 0
         roster.refuse(employed & ~np.isfinite(roster.born.low), f"{show(self.birth)} is missing")
         born = roster.born.take(worker)
         self._refuse(job[~np.isfinite(first.low)], f"{show(self.start)} is missing")
@@ -144,14 +156,13 @@ class JobReader:
             "They were kept: check these dates and births.",
             warning=True,
         )
-        self._note_precision(job, worker, first, last, styles == {"float"}, employed)
+        first, last, met = successive(worker, first, last)
+        audit.jobs(job[met], "started in the year or month after the last job's", "The two meet.")
+        self._note_precision(job, first, last)
         self._open, self._last_day = np.zeros((2, len(self.jobs)), dtype=bool)
         self._open[job], self._last_day[job] = ~np.isfinite(last.low), last.known_to == DAY
         limit = np.where(self._open[job], self._end(), np.inf)
         first, last = begun_before(np.minimum(limit, self._death(worker)), first, last)
-        # These jobs share their year or month, so a copy overlaps nothing.
-        sharing = (first.known_to > DAY) & ((first.low == last.low) | self._open[job])
-        self._note_copies(self._copies(job[sharing]))
         times, moved = settle(worker, ends := Ends.read(first, last))
         self._moved = job[moved]
         return Timeline(job, worker, times[:, 0], times[:, 1], ends.low[:, 1])
@@ -167,44 +178,21 @@ class JobReader:
             return np.full(len(worker), np.inf)
         return np.nan_to_num(died.high, nan=np.inf, posinf=np.inf)[worker]
 
-    def _note_precision(
-        self, job: Array, worker: Array, first: Dates, last: Dates, floats: bool, employed: Array
-    ) -> None:
+    def _note_precision(self, job: Array, first: Dates, last: Dates) -> None:
         """Say how the dates that name no day were read."""
-        audit = self._audit
-        as_integers = (
-            "are floats, so 1960.0 was taken as 1 January 1960. If only the year is known, store "
-            "them as integers (astype('Int64')) to take its midpoint."
-        )
-        if floats:
-            likely = len(job) >= 30 or self.jobs[self.start].isna().any()
-            audit.note(f"The jobs' years {as_integers}", likely or (first.low == last.low).any())
-        elif not self._decimal and number_style(self.workers[self.birth]) == "float":
-            audit.note(f"The years of birth {as_integers}", warning=True)
+        audit, outcome = self._audit, "Its midpoint was taken."
         for unit, name in ((YEAR, "year"), (MONTH, "month")):
             vague = (first.known_to == unit) | ((last.known_to == unit) & np.isfinite(last.low))
-            audit.jobs(job[vague], f"a date known only to the {name}", "Its midpoint was taken.")
-            vague = employed & (self._roster.born.known_to == unit)
-            audit.workers(vague, f"birth known only to the {name}", "Its midpoint was taken.")
-            audit.jobs(
-                job[seem_whole(worker, first, last, unit)],
-                f"started in the {name} after the last job's",
-                f"With midpoints, there is a gap before each. If a row means whole {name}s, write "
-                "its first and last days, as in 1950-01-01 and 1954-12-31.",
-                warning=True,
-            )
+            audit.jobs(job[vague], f"a date known only to the {name}", outcome)
+            vague = self._employed & (self._roster.born.known_to == unit)
+            audit.workers(vague, f"birth known only to the {name}", outcome)
 
-    def _copies(self, job: Array) -> Array:
-        """Pick the jobs that are the same as an earlier one of these, in every column."""
-        some = self.jobs.iloc[job := np.sort(job)]
-        try:
-            return job[some.duplicated().to_numpy()]
-        except TypeError:  # A column of lists.
-            return job[some.astype(str).duplicated().to_numpy()]
-
-    def _note_copies(self, job: Array) -> None:
-        twice = "They count twice: drop them if they are copies."
-        self._audit.jobs(job, "the same as an earlier row", twice, warning=True)
+    def _copies(self, job: Array, worker: Array, start: Array) -> Array:
+        """Mark the jobs that are the same as an earlier one in every column."""
+        again = pd.Index(worker * 1e4 + start).duplicated(keep=False)
+        again[again] = copies(self.jobs.iloc[job[again]].assign(**{self.id: worker[again]}))
+        self._audit.jobs(job[again], "the same as an earlier row", "Each job counts once.")
+        return np.asarray(again)
 
     def _join(self, line: Timeline) -> None:
         """Make each job meet the next, where its dates allow that in place of an overlap."""
@@ -214,7 +202,6 @@ class JobReader:
             advanced[self._open[advanced]],
             "no end, and a later job",
             "Each was ended when the worker's next job began.",
-            warning=True,
         )
         advanced = advanced[~self._open[advanced]]
         audit.jobs(
@@ -228,7 +215,7 @@ class JobReader:
             "The date was moved, within its year or month, to fit.",
         )
 
-    def _close(self, line: Timeline, matrix: Matrix | None) -> None:
+    def _close(self, line: Timeline) -> None:
         """End the jobs at death, and those without an end where the records do."""
         audit, roster = self._audit, self._roster
         endless, ends = np.isinf(line.stop), []
@@ -237,6 +224,18 @@ class JobReader:
             self._refuse(line.job[endless & ~(line.start < end)], "A job starts after end=")
             line.stop[endless] = end
             ends.append(f"end={show(self.end)}")
+        if self.retirement_age is not None:
+            retired = roster.born.middle[line.worker] + self.retirement_age
+            late = line.job[endless & (line.start >= retired)]
+            self._refuse(late, "A job with no end starts after retirement_age=", "Give its stop.")
+            line.stop = np.where(endless, np.minimum(line.stop, retired), line.stop)
+            ends.append(f"age {self.retirement_age:g}")
+        self._refuse(
+            line.job[np.isinf(line.stop)],
+            "A worker's last job has no end",
+            "Give its stop; or end=, the day on which the records end with it still held; or "
+            "retirement_age=.",
+        )
         if roster.died is None:
             audit.note(
                 "The workers have no dates of death (died=), so work after death was not looked "
@@ -254,17 +253,8 @@ class JobReader:
             line.keep(~after)
             endless = endless[~after]
             ends.append("death")
-        if matrix is not None and (unbounded := np.isinf(line.stop)).any():
-            last = matrix.ends(line.job)
-            line.stop = np.where(unbounded & (last > line.start), last, line.stop)
-            ends += ["the end of the matrix"] * bool(np.isfinite(last[unbounded]).any())
-        audit.jobs(
-            line.job[endless],
-            "no end",
-            f"Each was taken to last until {' or '.join(ends) or 'the age of any dose'}."
-            + " If the records end sooner, give that date as end=." * (self.end is None),
-            warning=self.end is None,
-        )
+        outcome = f"Each was taken to last until {' or '.join(ends)}."
+        audit.jobs(line.job[endless], "no end", outcome)
         empty = line.stop < line.start + ROUNDING
         squeezed = bool(np.isin(line.job[empty], self._moved).any())
         audit.jobs(line.job[empty], "no time between start and stop", "They add nothing.", squeezed)
@@ -281,18 +271,12 @@ class JobReader:
         )
         if not len(overlaps):
             return
-        tied = (np.diff(line.worker) == 0) & (np.diff(line.start) == 0)
-        alike = self._copies(line.job[np.append(tied, False) | np.append(False, tied)])
         if self.overlap is None:
-            where = rows(self.jobs.index, np.bincount(overlaps, minlength=len(self.jobs)))
-            who = listing(self.jobs[self.id].iloc[np.sort(overlaps)].unique(), 5)
-            copies = f" {count(len(alike), 'row repeats', 'rows repeat')} an earlier one exactly."
-            raise ValueError(
-                f"A job overlaps an earlier one, in {where} of the jobs (id {who})."
-                f"{copies * bool(len(alike))} Correct them, or say how their intensities combine: "
-                "overlap='mean' (the time was shared), 'add' or 'max'."
+            self._refuse(
+                overlaps,
+                "A job overlaps an earlier one",
+                "Correct them, or say how their intensities combine: overlap='mean' (the time was "
+                "shared), 'add' or 'max'.",
             )
-        outcome = f"The intensities were {_OVERLAPS[self.overlap]} for that time."
+        outcome = f"The intensities were {_OVERLAPS[str(self.overlap)]} for that time."
         self._audit.jobs(overlaps, "overlaps an earlier job", outcome)
-        if self.overlap != "max":
-            self._note_copies(alike)

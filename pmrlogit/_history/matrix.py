@@ -11,11 +11,16 @@ import pandas as pd
 from .._rates.intervals import interval_ends, lower_bound
 from .._rates.labels import Labels, folded
 from .._util.arrays import Array, expand_ranges
-from .._util.inputs import check_not_negative, column, number_column, numbers
-from .._util.messages import listing, rows, show, warn
+from .._util.inputs import as_list, check_not_negative, column, number_column, numbers
+from .._util.messages import listing, rows, show
+from .._util.partial_dates import has_fractions, read_partial_dates
 from .._util.rounding import ROUNDING
 
 _TIMES = re.compile(r"(?i).*(period|year|date|era\b|from|start|stop|begin|\bend\b).*|to")
+_FIRST, _LAST = (
+    re.compile(rf"((year|date|period|valid) ?)?({words})( ?(year|date))?")
+    for words in ("from|start|begin|first", "to|stop|end|last|until")
+)
 
 
 def _long(matrix: pd.DataFrame, intensity: Any, year: Any) -> pd.DataFrame:
@@ -32,6 +37,22 @@ def _long(matrix: pd.DataFrame, intensity: Any, year: Any) -> pd.DataFrame:
     return pd.concat(parts)
 
 
+def _from_and_to(matrix: pd.DataFrame, names: list[Any], keys: Array) -> tuple[Array, Array]:
+    """Read periods whose first and last years or days are in two columns. A blank is open."""
+    decimal = any(has_fractions(matrix[name]) for name in names)
+    first, last = (read_partial_dates(matrix[name], decimal, None, None) for name in names)
+    low, high = np.nan_to_num(first.low, nan=-np.inf), np.nan_to_num(last.high, nan=np.inf)
+    order = np.lexsort((low, keys))
+    one, two = (part[np.diff(keys[order]) == 0] for part in (order[:-1], order[1:]))
+    if (last.low[one] == low[two]).all():  # As in 1930 to 1950, and then 1950 to 1970.
+        high[one] = low[two]
+    if (bad := high <= low).any():
+        raise ValueError(
+            f"The matrix's period ends before it starts in {rows(matrix.index, bad)}. Correct it."
+        )
+    return low, high
+
+
 def _levels(own: pd.Series, others: pd.Series) -> tuple[Array, Array]:
     """Number the matrix's values and the jobs', however they are written; -1 is no match."""
     codes, found = pd.factorize(own.astype(object))
@@ -45,8 +66,9 @@ class Matrix:
     """The matrix's cells, in order of key and period, and the key of each job."""
 
     def __init__(
-        self, matrix: pd.DataFrame, jobs: pd.DataFrame, on: list[Any], intensity: Any, year: Any
+        self, matrix: pd.DataFrame, jobs: pd.DataFrame, on: Any, intensity: Any, year: Any
     ) -> None:
+        chosen, on = on is not None, as_list("job" if on is None else on)
         if matrix.empty or not on:
             raise ValueError("The matrix has no rows, or on= names no column of it.")
         matrix, self._jobs, self._on = _long(matrix, intensity, year), jobs, on
@@ -70,11 +92,14 @@ class Matrix:
                     f"The matrix's column {show(year)} is not a calendar period in "
                     f"{rows(matrix.index, bad)}. Write periods as 1950 or '1950-59'."
                 )
+        unused = [name for name in matrix if name not in (*on, intensity, year)]
+        ends = [[n for n in unused if form.fullmatch(folded(n))] for form in (_FIRST, _LAST)]
+        if list(map(len, ends)) == [1, 1] and not timed:
+            timed, (low, high) = True, _from_and_to(matrix, ends[0] + ends[1], keys)
         order = np.lexsort((low, keys))
         self._keys, self._low, self._high = keys[order], low[order], high[order]
         self._levels, self._timed = np.where(np.isinf(levels), np.nan, levels)[order], timed
-        unused = [name for name in matrix if name not in (*on, intensity, year)]
-        self._check_cells(matrix.iloc[order], unused)
+        self._check_cells(matrix.iloc[order], unused, chosen)
 
     def _number_keys(self, matrix: pd.DataFrame) -> tuple[Array, Array]:
         keys, wanted = np.zeros(len(matrix), dtype=int), np.zeros(len(self._jobs), dtype=int)
@@ -86,8 +111,8 @@ class Matrix:
             wanted = np.where(matched, pd.Index(known).get_indexer(wanted * size + others), -1)
         return keys, wanted
 
-    def _check_cells(self, matrix: pd.DataFrame, unused: list[Any]) -> None:
-        """Refuse two intensities for one time, and warn of columns that may have been meant."""
+    def _check_cells(self, matrix: pd.DataFrame, unused: list[Any], chosen: bool) -> None:
+        """Refuse two intensities for one time, and columns that may have been meant."""
         twice = (self._keys[1:] == self._keys[:-1]) & (self._low[1:] < self._high[:-1])
         if twice.any():
             key = matrix[self._on].iloc[int(twice.argmax())]
@@ -97,26 +122,23 @@ class Matrix:
                 f"{rows(matrix.index, np.append(twice, False) | np.append(False, twice))}. "
                 f"{hint * bool(unused)}Keep one row for each job and period."
             )
-        if times := [name for name in unused if _TIMES.fullmatch(folded(name))]:
-            warn(
-                f"The matrix's column {listing(times)} was not used. Give its periods in one "
-                "column, as in '1950-59', and name that with year=."
+        times = [name for name in unused if _TIMES.fullmatch(folded(name))]
+        if times and not self._timed:
+            raise ValueError(
+                f"The matrix's column {listing(times)} may say when its intensities hold. If so, "
+                "name it with year=, or give columns 'from' and 'to'. If not, drop it."
             )
-        for name in (name for name in unused if name in self._jobs and name not in times):
+        for name in () if chosen else (n for n in unused if n in self._jobs and n not in times):
             own, others = _levels(matrix[name], self._jobs[name])
             held = np.isin(
                 self._job_keys * (len(own) + 2) + others, self._keys * (len(own) + 2) + own
             )
             if (bad := ~held & (self._job_keys >= 0)).any():
-                warn(
+                raise ValueError(
                     f"In {rows(self._jobs.index, bad)} of the jobs, {show(name)} is not the "
-                    "matrix's for that job. If the intensity depends on it, name it in on=."
+                    "matrix's for that job. If the intensity depends on it, give "
+                    f"on={[*self._on, name]}; if not, on='job'."
                 )
-
-    def ends(self, job: Array) -> Array:
-        """Give the year at which the matrix ends for some jobs."""
-        last = np.searchsorted(self._keys, self._job_keys[job], side="right") - 1
-        return np.where(self._job_keys[job] >= 0, self._high[last], np.inf)
 
     def split(self, job: Array, start: Array, stop: Array) -> tuple[Array, Array, Array, Array]:
         """Cut jobs at the periods' edges: each piece's place among them, its ends and intensity."""

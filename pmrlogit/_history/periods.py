@@ -9,6 +9,8 @@ import numpy as np
 from .._util.arrays import Array, expand_ranges
 from .._util.rounding import ROUNDING
 
+_INSTANT = 2.0**-20  # Years: half a minute. As a power of two, it adds to an age exactly.
+
 
 def order_within(row: Array, *keys: Array) -> Array:
     """Sort by some keys within each row, keeping the order of ties. The rows are in order."""
@@ -30,6 +32,21 @@ class ExposurePeriods(NamedTuple):
     def keep(self, marks: Array) -> ExposurePeriods:
         """Pick some of the periods."""
         return ExposurePeriods(*(part[marks] for part in self))
+
+    def with_instants(self, whole_doses: bool) -> ExposurePeriods:
+        """Give a dose that came at once a time that rounding cannot lose.
+
+        With `whole_doses`, `intensity` holds each period's dose, and is made one for a year.
+        """
+        time = (self.stop - self.start).clip(0)
+        short = time < _INSTANT
+        doses = self.intensity * (1 if whole_doses else np.where(short, time, 0))
+        brief = short & (whole_doses | (doses > ROUNDING))
+        start = np.where(brief, np.ceil(self.start * 2**32) / 2**32, self.start)
+        levels = np.where(brief | whole_doses, doses / np.maximum(time, _INSTANT), self.intensity)
+        return ExposurePeriods(
+            self.row, start, np.where(brief, start + _INSTANT, self.stop), levels
+        )
 
     def blocks(self) -> list[ExposurePeriods]:
         """Divide the periods between rows, into parts that fit in the processor's cache."""

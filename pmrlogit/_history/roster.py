@@ -34,7 +34,7 @@ class Roster:
         self.born = self._each(read(column(workers, birth, "the workers' births (birth=)")), birth)
         self.died = None
         if died is not None:
-            dates = read(column(workers, died, "the workers' deaths (died=)"), sparse=True)
+            dates = read(column(workers, died, "the workers' deaths (died=)"))
             self.died = self._each(dates, died)
             self.refuse(is_reversed(self.born, self.died), f"{show(died)} is before {show(birth)}")
 
@@ -61,5 +61,5 @@ class Roster:
         ages = years - born.middle[worker]
         if calendar and (some := (born.known_to[worker] == DAY) & np.isfinite(years)).any():
             days = np.rint(year_as_days(np.nan_to_num(born.low, nan=1970)))
-            ages[some] = years_since(days, year_as_days(years[some]), worker[some])
+            ages[some] = years_since(days[worker[some]], year_as_days(years[some]))
         return tidy(ages).clip(0)

@@ -69,24 +69,19 @@ def begun_before(limit: Array, first: Dates, last: Dates) -> tuple[Dates, Dates]
     )
 
 
-def seem_whole(worker: Array, first: Dates, last: Dates, unit: int) -> Array:
-    """Mark jobs that start in the year or month after the last one's, if that is the file's way.
-
-    Where dates have only lost their days, one job mostly stops in the year that the next starts.
-    """
-    if not ((first.known_to == unit).any() and (last.known_to == unit).any()):
-        return np.zeros(len(worker), dtype=bool)
+def successive(worker: Array, first: Dates, last: Dates) -> tuple[Dates, Dates, Array]:
+    """Make a job that starts in the year or month after the last one's meet it, and list them."""
+    if not ((first.known_to > DAY).any() and (last.known_to > DAY).any()):
+        return first, last, np.empty(0, dtype=int)
     order = order_within(worker, first.low, np.nan_to_num(last.low, nan=np.inf))
     this, before = order[1:], order[:-1]
-    pairs = (worker[this] == worker[before]) & (first.known_to[this] == unit)
-    pairs &= last.known_to[before] == unit
-    follows = pairs & (np.abs(first.low[this] - last.high[before]) < ROUNDING)
-    shares = pairs & (first.low[this] < last.high[before] - ROUNDING)
-    lost = (first.high - first.low)[this][follows].sum()
-    marks = np.zeros(len(worker), dtype=bool)
-    if follows.sum() > shares.sum() and lost > 0.05 * np.nansum(last.high - first.low):
-        marks[this] = follows
-    return marks
+    meet = (worker[this] == worker[before]) & (first.known_to[this] > DAY)
+    meet &= (last.known_to[before] > DAY) & (np.abs(first.low[this] - last.high[before]) < ROUNDING)
+    moment = first.low[this[meet]]
+    first, last = (Dates(*(part.copy() for part in dates)) for dates in (first, last))
+    for dates, at in ((first, this[meet]), (last, before[meet])):
+        dates.low[at], dates.high[at], dates.known_to[at] = moment, moment, DECIMAL
+    return first, last, this[meet]
 
 
 def is_reversed(first: Dates, last: Dates) -> Array:

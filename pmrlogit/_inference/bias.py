@@ -13,6 +13,7 @@ from scipy.interpolate import PchipInterpolator
 from .._design.new_rows import Comparison, compare
 from .._util.arrays import Array
 from .._util.inputs import random_generator, whole
+from .._util.limits import MOST_DRAWS
 from .._util.messages import listing, progress, rows
 from .._util.report import Table, percent
 from .._util.result_table import ResultTable, tabulate
@@ -45,7 +46,7 @@ def bias_analysis(
     fit: Fit, data: Any, reference: Any, given: dict[str, Any], nrep: int, rng: Any, alpha: float
 ) -> BiasAnalysis:
     """Correct some rows' relative risks; `given` has the assumptions."""
-    nrep, rng = whole(nrep, "nrep", 100), random_generator(rng)
+    nrep, rng = whole(nrep, "nrep", 100, MOST_DRAWS), random_generator(rng)
     left_out = [name for name in ("exposed", "unexposed", "case_rr") if given[name] is None]
     if left_out and (len(left_out) < 3 or np.any(given["control_rr"] != 1)):
         raise ValueError(

@@ -21,6 +21,7 @@ from .._likelihood.predictor import Role
 from .._likelihood.solver import maximise
 from .._util.arrays import Array
 from .._util.inputs import check_alpha, random_generator, whole
+from .._util.limits import MOST_REPLICATES
 from .._util.messages import warn
 from ..exceptions import ConvergenceWarning, UnavailableError
 from .fit import Fit, row_norms
@@ -224,7 +225,7 @@ def _clusters(fit: Fit) -> Array | None:
 
 def bootstrap(fit: Fit, nrep: int, rng: Any, n_jobs: int, progress: bool) -> Bootstrap:
     """Refit `nrep` resamples."""
-    nrep, seed = whole(nrep, "nrep", 1), int(random_generator(rng).integers(2**63))
+    nrep, seed = whole(nrep, "nrep", 1, MOST_REPLICATES), int(random_generator(rng).integers(2**63))
     few = _few_units(fit)
     problem = fit.whole_problem if fit.of_cohort else fit.maximum.objective.problem
     clusters = _clusters(fit)

@@ -16,6 +16,7 @@ from .._likelihood.stand_in import stand_in
 from .._likelihood.vanishing import vanishing
 from .._util.arrays import Array
 from .._util.inputs import check_alpha, random_generator, whole
+from .._util.limits import MOST_REPLICATES
 from .._util.messages import progress
 from ..exceptions import UnavailableError
 from .fit import Fit
@@ -48,7 +49,7 @@ def read_simulation(
         return None
     check_alpha(alpha)
     usual, least = Simulation(), int(np.ceil(5 / alpha - 1e-9)) - 1
-    if (nrep := whole(usual.nrep if nrep is None else nrep, "nrep", 1)) < least:
+    if (nrep := whole(usual.nrep if nrep is None else nrep, "nrep", 1, MOST_REPLICATES)) < least:
         raise ValueError(
             f"nrep = {nrep:,} studies are too few to find the cutoff for alpha = {alpha:g}. Use "
             f"at least {least:,}, and ten times as many for figures that you will publish."

@@ -69,6 +69,7 @@ class _Cases:
         comparison = compare(design, self.frame, reference)
         self.setting = Setting(fit, self.frame, reference, self._table, options)
         self._table._grid.check_selected(self.frame)
+        self._table._grid.check_unit()
         self._log_risk = self.setting.course(self.frame, comparison, np.zeros((3, own.sum())))[1][0]
         self._reference, self.start = reference, self._read_start(options["start_age"])
 

@@ -17,6 +17,7 @@ from .._likelihood.predictor import SHAPES, Role
 from .._likelihood.refits import refit
 from .._util.arrays import Array
 from .._util.inputs import random_generator, real, whole
+from .._util.limits import MOST_REPLICATES
 from .._util.messages import count, listing, show, warn
 from .._util.result_table import ResultTable
 from ..exceptions import ConvergenceWarning, SpecificationWarning, UnavailableError
@@ -270,5 +271,8 @@ def power(design: Design, params: Any, test: Any, options: dict[str, Any]) -> Po
     _check_plan(plan)
     if _depleted(plan):
         raise UnavailableError(_DEPLETED)
-    nrep, seed = whole(options["nrep"], "nrep", 1), random_generator(options["rng"]).integers(2**62)
+    nrep, seed = (
+        whole(options["nrep"], "nrep", 1, MOST_REPLICATES),
+        random_generator(options["rng"]).integers(2**62),
+    )
     return Power(plan, options["alpha"], nrep, int(seed), options["n_jobs"])

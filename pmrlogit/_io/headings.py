@@ -6,7 +6,11 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from .._rates.intervals import lower_bound
+import numpy as np
+import pandas as pd
+
+from .._rates.intervals import lower_bound, subtotals, undressed
+from .._rates.labels import TOTAL, folded
 from .._util.messages import listing
 from .source import Reading
 
@@ -19,14 +23,14 @@ _DOTTED = re.compile(r"\.?([0-9]+)\.([0-9]+)\.?")
 _PARTIAL = re.compile(r"(?i)partial|incomplete|\bpart\b|to date|ytd|\bjan")
 
 
-def warn_of_partial(labels: Sequence[Any], reading: Reading, ending: str = "") -> None:
-    """Warn of the periods whose labels say that they are not over."""
-    if partial := [label for label in labels if _PARTIAL.search(str(label))]:
-        reading.warn(
-            f"{listing(partial)} covers only part of a year{ending}. Over a whole year's "
-            "population, its rates are too low. That leaves ratios of causes nearly right, and an "
-            "SMR or a life table wrong: leave out that year, or the follow-up in it."
-        )
+def whole_periods(labels: pd.Series, reading: Reading, also: Any = ()) -> pd.Series:
+    """Mark the rows of periods that are over. Part of a year's deaths is not that year's rate."""
+    partial = [label for label in labels.unique() if _PARTIAL.search(str(label)) or label in also]
+    if (kept := ~labels.isin(partial)).sum() == 0:
+        raise ValueError(f"{listing(partial)} is only part of a year. Give whole years.")
+    if partial:
+        reading.notes.append(f"Left out, as only part of a year: {listing(partial)}.")
+    return kept
 
 
 def unmarked(label: Any) -> Any:
@@ -37,15 +41,33 @@ def unmarked(label: Any) -> Any:
     return label
 
 
-def warn_of_marks(labels: Sequence[Any], reading: Reading) -> None:
-    """Name the intervals with a footnote, which may say that their rates are unlike the rest."""
-    marked = [label for label in labels if unmarked(label) != label]
-    warn_of_partial(marked, reading)
-    if marked := [m for m in marked if not _PARTIAL.search(m) and "year" not in m.lower()]:
-        reading.warn(
-            f"{listing(marked)} was read without its mark. Check that its footnote does not say "
-            "that it is incomplete, or unlike the other intervals."
-        )
+def without_marks(labels: pd.Series, reading: Reading) -> pd.Series:
+    """Take the footnotes' marks off a column of intervals."""
+    bare = {label: undressed(unmarked(label)) for label in labels.dropna().unique()}
+    if marked := [label for label in bare if unmarked(label) != label]:
+        reading.notes.append(f"Read without a footnote's mark: {listing(marked)}.")
+    return labels.map(bare)
+
+
+def without_totals(frame: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """Leave out the rows for all ages or all years, and for age groups that narrower ones fill."""
+    frame = frame[~(says(frame["age"], TOTAL) | says(frame["year"], TOTAL))]
+    if frame.empty:
+        raise ValueError("It has only totals, and rates need figures by age and year.")
+    if not subtotals(frame["age"].dropna().unique()):
+        return frame
+    wide, known = np.zeros(len(frame), dtype=bool), {}
+    for at in frame.groupby(["year", *by], observed=True).indices.values():  # Each has its own.
+        ages = frame["age"].iloc[at]
+        if (own := frozenset(ages.dropna().unique())) not in known:
+            known[own] = subtotals(own)
+        wide[at] = ages.isin(known[own])
+    return frame[~wide]
+
+
+def says(values: pd.Series, form: str) -> pd.Series:
+    """Mark the labels that, once folded, are all of a pattern."""
+    return values.isin([v for v in values.dropna().unique() if re.fullmatch(form, folded(v))])
 
 
 def interval_headers(names: Sequence[str]) -> dict[str, str]:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
-from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -82,12 +80,8 @@ def read_icd_map(
             if (cause, codes, revision) != (None, None, None):
                 raise ValueError("NIOSH's map has a fixed layout. Leave the options out.")
             return found
-        if kind == "text":  # No column may be read as numbers, in which 162.10 would be 162.1.
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # The second reading gives them.
-                names = read_cells(path, kind, deepcopy(reading)).columns
-            reading.text = [name.lower() for name in names]
         cells = data_rows(read_cells(path, kind, reading), reading)
+        cells.index += 1
         found = range_map(cells, cause, codes, revision, reading)
     found.attrs["notes"] = reading.notes
     return found

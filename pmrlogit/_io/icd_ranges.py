@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._rates.icd.codes import code_text, parse_code
+from .._rates.icd.codes import parse_code, split_codes
 from .._rates.icd.groups import REVISIONS, NestedRanges
 from .._util.dates import as_text
 from .._util.inputs import as_list, column
@@ -52,7 +52,7 @@ def _cause_column(frame: pd.DataFrame, given: Any) -> Any:
     return found[0]
 
 
-def _code_columns(frame: pd.DataFrame, given: Any, reading: Reading) -> dict[Any, pd.Series]:
+def _code_columns(frame: pd.DataFrame, given: Any) -> dict[Any, pd.Series]:
     """Give each column of codes, with one made of a first and a last code if need be."""
     if given is not None:
         return {(name := _given(frame, one, "codes=")): frame[name] for one in as_list(given)}
@@ -67,9 +67,9 @@ def _code_columns(frame: pd.DataFrame, given: Any, reading: Reading) -> dict[Any
             "name a column after each revision, as in icd9 and icd10."
         )
     if odd := [name for name in frame if re.match("icda?[0-9]", _key(name)) and name not in found]:
-        reading.warn(
-            f"Left out: column {listing(odd)}. If it has codes, name it after one revision, as in "
-            "icd9, and copy it for another."
+        raise ValueError(
+            f"Column {listing(odd)} is not of one revision. Name it as in icd9, and copy it for "
+            "another; or say which columns to read with codes=."
         )
     return {name: frame[name] for name in found}
 
@@ -95,13 +95,6 @@ def _revisions(frame: pd.DataFrame, name: Any, codes: pd.Series, given: int | No
     return pd.Series(given or 10, frame.index)
 
 
-def _split(cell: str) -> list[str]:
-    """List a cell's codes and ranges, which commas, semicolons, 'and' or spaces may part."""
-    cell = re.sub(r"(?i) ?(?:[-\u2010-\u2014\u2212]|\bto\b) ?", "-", cell.strip("()[] "))
-    cell = re.sub(r"(?i)\b([a-z]) (?=[0-9])", r"\1", cell)
-    return [code_text(part).replace("*", "") for part in re.split(r"(?i)(?:[,;& ]|\band\b)+", cell)]
-
-
 def _check_zeros(codes: pd.Series, revision: int) -> None:
     """Among codes such as 1629, 189 may be 018.9 without its zero. Any leading zero settles it."""
     ends = codes.str.split("-").explode()
@@ -125,7 +118,7 @@ def range_map(
     causes = frame[_cause_column(frame, cause)]
     long = pd.concat(
         pd.DataFrame({"revision": _revisions(frame, name, own, revision), "code": own})
-        for name, own in _code_columns(frame.drop(columns=causes.name), codes, reading).items()
+        for name, own in _code_columns(frame.drop(columns=causes.name), codes).items()
     )
     long = long.assign(cause=causes)[(long["code"] != "").to_numpy()]
     if long.empty:
@@ -133,13 +126,13 @@ def range_map(
     if (bad := long["cause"] == "").any():
         raise ValueError(f"The codes in {rows(long.index, bad)} have no cause. Fill it in.")
     if bare := list(causes[~causes.isin(["", *long["cause"]])].unique()):
-        reading.warn(f"Left out, as they have no codes: {listing(bare, 5)}.")
+        reading.notes.append(f"Left out, as they have no codes: {listing(bare, 5)}.")
     if (bad := long["code"].str.contains(r"[0-9]{2},[0-9](?![0-9.])")).any():
         raise ValueError(
             f"{listing(long['code'][bad], 3)}, in {rows(long.index, bad)}, may have a decimal "
             "comma. Write a code as 204.1, and put a space after a comma between codes."
         )
-    long = long.assign(code=long["code"].map(_split)).explode("code").astype({"revision": int})
+    long = long.assign(code=long["code"].map(split_codes)).explode("code").astype({"revision": int})
     long = long[long["code"] != ""].drop_duplicates().sort_index(kind="stable")
     single = long.index.is_unique and not long["code"].str.contains("-").any()
     long = long.sort_values("revision", kind="stable").reset_index(drop=True)

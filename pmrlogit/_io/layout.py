@@ -6,21 +6,23 @@ import re
 import unicodedata
 from array import array
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._util.arrays import Array
 from .._util.dates import looks_like_date
 from .._util.messages import count, listing, show
-from .packed import PackedText, factorize
+from .numerals import starts_with_digit
 from .source import Reading
 
 HEADER_ROWS = 200
 MISSING = ["", ".", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL"]
 _NUMERIC = re.compile(r"[-+]?[.,]?[0-9][-\u2013+0-9.,/: eE]*")
 _SPLIT_UNIT = re.compile(r"(?i).*per 10{0,2}\n000")
+_UNNAMED = re.compile("column_[0-9]+")
 _TOTAL = re.compile(r"(grand )?(totals?|sum)\b:?", re.IGNORECASE)
 
 
@@ -135,7 +137,7 @@ def _likeliest(sizes: dict[int, int], worded: list[bool], width: int, spaced: bo
 
 
 def _guess_header(rows: Sequence[Sequence[Any]], cells: list[list[str]], reading: Reading) -> int:
-    """Choose the header, and warn if another row could be it."""
+    """Choose the header, unless another row could be it."""
     lengths = sorted(len(row) for row in cells if row)
     width = lengths[len(lengths) * 3 // 4]
     full = [at for at, row in enumerate(cells) if len(row) > width / 2]
@@ -143,24 +145,27 @@ def _guess_header(rows: Sequence[Sequence[Any]], cells: list[list[str]], reading
     full = [at for at in full if not _SPLIT_UNIT.match("\n".join(cells[at]))] or full
     worded = [not any(c in MISSING or _NUMERIC.fullmatch(c) for c in cells[at]) for at in full]
     tied = _likeliest({at: len(cells[at]) for at in full}, worded, width, reading.sep == " ")
-    at = tied[len(tied) == 2]  # Of two the first is a title; of more, the rest are data.
-    taken, names = f"Row {at + 1} of the file was taken as the header", listing(cells[at], 4)
+    at, names = tied[0], listing(cells[tied[0]], 4)
     if len(tied) > 1:
-        reading.warn(f"{taken} ({names}). If another is, give its number as header=.")
+        raise ValueError(
+            f"Row {at + 1} of the file ({names}) or row {tied[1] + 1} "
+            f"({listing(cells[tied[1]], 4)}) could be the header. Give its number as header=, and "
+            "delete any row of units below it."
+        )
     if not reading.of_rates and all(map(_NUMERIC.fullmatch, cells[at])):
         raise ValueError(
             f"The file has no header: row {at + 1} is {names}. Add a row of column names."
         )
     lost = [r for r in full if r < at and sum(bool(_figure(c)) for c in cells[r]) >= width / 2 > 1]
     if not reading.of_rates and _looks_like_data(rows[at], rows[at + 1 :]):
-        reading.warn(
-            f"{taken}, but looks like data ({names}). Add a row of column names, or confirm it "
-            "with header=."
+        raise ValueError(
+            f"Row {at + 1} of the file should be the header, but looks like data ({names}). Add a "
+            f"row of column names, or confirm it with header={at + 1}."
         )
-    elif lost:
-        reading.warn(
-            f"Left out, as it is above the header: row {lost[0] + 1} of the file "
-            f"({listing(cells[lost[0]], 4)}). If the header is another row, give it as header=."
+    if lost:
+        raise ValueError(
+            f"Row {lost[0] + 1} of the file ({listing(cells[lost[0]], 4)}) looks like data, but is "
+            f"above the header ({names}). Move it, or leave it out with header={at + 1}."
         )
     return at
 
@@ -182,7 +187,7 @@ def find_header(rows: Sequence[Sequence[Any]], reading: Reading) -> int:
 def name_columns(body: pd.DataFrame, header: Sequence[Any], reading: Reading) -> pd.DataFrame:
     """Put the header on the rows. A column with neither name nor values is not one."""
     given = {at: _filled(header[at : at + 1]) for at in body}
-    kept = [at for at in body if given[at] or any(map(clean_text, factorize(body[at])[1]))]
+    kept = [at for at in body if given[at] or any(map(clean_text, body[at].dropna().unique()))]
     names = [given[at][0] if given[at] else f"column_{at + 1}" for at in kept]
     folded = [name.lower() for name in names] if reading.lowercase else names
     if twice := [name for name, times in Counter(folded).items() if times > 1]:
@@ -207,31 +212,49 @@ def note_empty_rows(number: int, reading: Reading) -> None:
 def leave_footer(text: str, reading: Reading) -> None:
     """Say that a row was taken for a footer."""
     reading.captions.append(text)
-    reading.warn(f"Left out, as a footer and not data: {show(text[:200])}.")
+    reading.notes.append(f"Left out, as a footer and not data: {show(text[:200])}.")
+
+
+def _marks(values: pd.Series, among: Array, test: Callable[[str], bool]) -> Array:
+    """Test the cells of some rows, as lower-case text. The other rows are not marked."""
+    marks = np.zeros(len(among), dtype=bool)
+    if among.any():
+        codes, distinct = pd.factorize(values if among.all() else values[among])
+        texts = [*(clean_text(value).lower() for value in distinct.tolist()), ""]
+        marks[among] = np.array(list(map(test, texts)))[codes]
+    return marks
+
+
+def _figures(values: pd.Series) -> Array:
+    """Mark cells that are plainly data, so that only the other rows need a closer look."""
+    if isinstance(values.dtype, pd.ArrowDtype):
+        return starts_with_digit(values.array.__arrow_array__())
+    return np.asarray(values.notna() & (not is_text(values)))
 
 
 def data_rows(body: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    """Leave out empty rows, repeats of the header, and a footer of notes or totals."""
-    keep, repeat = np.zeros(len(body), dtype=bool), np.full(len(body), body.shape[1] > 1)
-    for name, values in sorted(body.items(), key=lambda item: is_text(item[1])):
-        if not is_text(values):
-            keep |= values.notna().to_numpy()
-            repeat[:] = False
-            continue
-        if isinstance(values.array, PackedText) and not str(name)[:1].isdigit():
-            figures = values.array.starts_with_digit()
-            keep, repeat = keep | figures, repeat & ~figures
-        if len(unsure := np.flatnonzero(~keep | repeat)):
-            codes, distinct = factorize(values if len(unsure) == len(body) else values.iloc[unsure])
-            texts = np.array([*(clean_text(value).lower() for value in distinct), ""], dtype=object)
-            keep[unsure] |= (texts != "")[codes]
-            repeat[unsure] &= (texts == str(name).lower())[codes]
+    """Leave out empty rows, repeats of the header, stray cells, and a footer of notes or totals."""
+    named = [name for name in body if not _UNNAMED.fullmatch(name)] or list(body)
+    unsure = np.ones(len(body), dtype=bool)
+    for name in named:
+        if unsure.any() and not name[:1].isdigit():
+            unsure &= ~_figures(body[name])
+    keep, repeat = ~unsure, unsure & (len(named) > 1)
+    for name in named:
+        keep |= _marks(body[name], ~keep, bool)
+        repeat = _marks(body[name], repeat, name.lower().__eq__)
     note_empty_rows(int((~keep).sum()), reading)
+    for name in body.columns.difference(named):
+        if (stray := _marks(body[name], ~keep, bool)).any():
+            text = listing(body[name][stray], 3)
+            reading.notes.append(f"Left out, as it is under no header and in no row: {text}")
+            body = body if _marks(body[name], keep, bool).any() else body.drop(columns=name)
     if repeat.any():
-        reading.warn(f"Left out: the header, repeated in {count(repeat.sum(), 'row')}.")
+        reading.notes.append(f"Left out: the header, repeated in {count(repeat.sum(), 'row')}.")
     rows = np.flatnonzero(keep & ~repeat)
+    first_rows = rows[: min(20, len(rows) // 2 + 1)]
     numbered = len(rows) and all(
-        _NUMERIC.fullmatch(c) for c in _filled(body.iloc[rows[: min(20, len(rows) // 2 + 1)], 0])
+        _NUMERIC.fullmatch(c) for c in _filled([body.iat[at, 0] for at in first_rows])
     )
     while len(rows) > 1 and body.shape[1] > 1:
         last = body.iloc[rows[-1]]

@@ -13,7 +13,6 @@ import pandas as pd
 from .._util.inputs import as_list, column
 from .._util.messages import listing
 from .layout import clean_text
-from .packed import PackedText, factorize
 from .source import Reading
 
 
@@ -44,7 +43,8 @@ def set_missing(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     for name in filter(None, reading.missing):
         column(frame.rename(columns=str.lower).iloc[:0], name, "missing=")
     everywhere = reading.missing.get(None, [])
-    found, counts = dict(frame.items()), {}
+    numeric = {code for code in map(_number, everywhere) if isinstance(code, float)}
+    found, counts, hit = dict(frame.items()), {}, []
     for name, values in frame.items():
         codes = set(map(_number, everywhere + reading.missing.get(name.lower(), [])))
         labels = reading.labels.get(name, {})
@@ -57,25 +57,22 @@ def set_missing(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
             with np.errstate(over="ignore"):
                 coded = values.isin(np.array([c for c in codes if isinstance(c, float)], precision))
         else:
-            places, distinct = factorize(values)
-            coded = np.array([*(_number(value) in codes for value in distinct), False])[places]
+            places, distinct = pd.factorize(values)
+            coded = np.array([*(_number(value) in codes for value in distinct.tolist()), False])[
+                places
+            ]
         if coded.any():
             counts[name] = int(coded.sum())
-            if isinstance(values.array, PackedText):
-                found[name] = pd.Series(values.array.without(coded), values.index)
-            else:
-                found[name] = values.mask(coded)
+            if not numeric.isdisjoint(map(_number, values[coded].unique())):
+                hit.append(name)
+            found[name] = values.mask(coded)
             if isinstance(values.dtype, pd.CategoricalDtype):
                 found[name] = found[name].cat.remove_unused_categories()
-    text = "Set missing: " + ", ".join(f"{n:,} in {name!r}" for name, n in counts.items())
-    numeric = [code for code in everywhere if isinstance(_number(code), float)]
-    if not counts:
-        given = listing(code for codes in reading.missing.values() for code in codes)
-        reading.warn(f"No cell is {given}, as given in missing=.")
-    elif numeric and len(counts) > 1:
-        reading.warn(
-            f"{text}. If {numeric[0]} is a true value in any of these, name the column in missing=."
+    if len(hit) > 1:
+        raise ValueError(
+            f"The numbers in missing= are in the columns {listing(hit)}, and may be true values in "
+            f"some. Name each code's column, as in missing={{{hit[-1]!r}: {min(numeric):g}}}."
         )
-    else:
-        reading.notes.append(text)
+    cells = ", ".join(f"{n:,} in {name!r}" for name, n in counts.items())
+    reading.notes.append(f"Set missing: {cells or 'no cell'}")
     return pd.DataFrame(found, copy=False)

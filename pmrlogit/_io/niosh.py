@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._rates.grid import widen
+from .._rates.build import widen
+from .._rates.intervals import lower_bound
+from .._rates.labels import says_residual
 from .._rates.table import RateTable, stated_table
 from .cache import Arrays, cached
 from .r_files import as_table, is_frame, read_objects
@@ -69,6 +71,23 @@ def _minors(arrays: Arrays) -> pd.DataFrame:
     return pd.DataFrame(columns, arrays["minor"])
 
 
+def _without_lost_causes(frame: pd.DataFrame, causes: list[str]) -> tuple[pd.DataFrame, Any]:
+    """Leave out the periods from 2020 if a year's deaths in them have all lost their causes.
+
+    In us_119ucod_recent.rda those of 2022 are in the residual cause, which so has 44% of the
+    deaths. COVID-19 alone gives it less than half as many.
+    """
+    late = frame[frame["year"].map(lower_bound) >= 2020]
+    residual = [cause for cause in causes if says_residual(cause)]
+    if late[residual].sum().sum() <= late[causes].sum().sum() / 3:
+        return frame, ()
+    note = (
+        "Left out: the rates from 2020, which in this file are a third too low for every named "
+        "cause. LTASR's us_119ucod_19602021.rda has sound ones."
+    )
+    return frame.drop(late.index), (note,)
+
+
 def niosh_rates(path: Path) -> RateTable | None:
     """Give the minor causes by name, then their sums: the major groups, and all together."""
     if (arrays := _read(path, path.read_bytes())) is None:
@@ -85,8 +104,10 @@ def niosh_rates(path: Path) -> RateTable | None:
     sums = {name: own for name, own in (majors | added).items() if name not in rates}
     rates |= {name: np.sum([rates[part] for part in own], axis=0) for name, own in sums.items()}
     keys = {name: arrays[name].tolist() for name in _KEYS.values()}
-    grid = stated_table(pd.DataFrame(keys | rates), ["sex", "race"], sums)._grid
-    return RateTable._of(replace(grid, added=tuple(name for name in added if name in sums)))
+    frame, notes = _without_lost_causes(pd.DataFrame(keys | rates), list(causes))
+    grid = stated_table(frame, ["sex", "race"], sums)._grid
+    made = tuple(name for name in added if name in sums)
+    return RateTable._of(replace(grid, added=made, notes=notes))
 
 
 def niosh_map(path: Path) -> pd.DataFrame | None:

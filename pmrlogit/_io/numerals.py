@@ -1,68 +1,72 @@
-"""Packed cells that are all plain numbers, such as 12 and -0.5, converted together."""
+"""A long column of plain numbers, converted without making a Python string of each cell."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from .._util.arrays import Array
-from .layout import MISSING
-from .packed import PackedText, are_among, as_bytes
 
 
-class Numerals(NamedTuple):
-    """A column's distinct cells, and each row's place among them, or -1 if it is missing.
+def _chunks(cells: Any) -> list[tuple[Array, Array]]:
+    """Give the bytes of each chunk of Arrow text, and the places at which its cells start."""
+    found = []
+    for chunk in cells.chunks:
+        _, starts, letters = chunk.buffers()
+        starts = np.frombuffer(starts, np.int32, len(chunk) + 1, 4 * chunk.offset)
+        found.append((np.frombuffer(letters or b"\0", np.uint8), starts))
+    return found
 
-    `examples` has a cell of each kind that bears on the decimal mark, and the first few with one.
+
+def starts_with_digit(cells: Any) -> Array:
+    """Mark the cells of Arrow text that do."""
+    marks = (
+        (letters.take(starts[:-1], mode="clip") - ord("0") < 10) & (np.diff(starts) > 0)
+        for letters, starts in _chunks(cells)
+    )
+    return np.concatenate([np.empty(0, dtype=bool), *marks])
+
+
+def _zero_first(letters: Array, starts: Array) -> bool:
+    """Tell whether a cell is such as 007, or 0x1F, which Arrow would read as a number."""
+    at = np.flatnonzero(letters.take(starts[:-1], mode="clip") == ord("0"))
+    return bool((letters[starts[at[starts[at + 1] > starts[at] + 1]] + 1] >= ord("0")).any())
+
+
+def _with_points(cells: Any) -> Any:
+    """Write decimal commas as points. Arrow's own replacement takes ten times as long."""
+    chunks = []
+    for chunk in cells.chunks:
+        present, starts, letters = chunk.buffers()
+        buffers = [present, starts, pa.py_buffer(letters.to_pybytes().replace(b",", b"."))]
+        chunks.append(pa.Array.from_buffers(chunk.type, len(chunk), buffers, offset=chunk.offset))
+    return pa.chunked_array(chunks)
+
+
+def plain_numbers(cells: Any, mark: str, missing: list[str]) -> Array | None:
+    """Convert cells such as 12, -0.5 and 1e-05, if all are so and none loses a digit as a number.
+
+    With "" as the decimal `mark`, they must be whole.
     """
-
-    codes: Array
-    distinct: Array
-    mark: str  # The one mark that any of them has, or "".
-    signed: bool
-    examples: list[str]
-
-    def floats(self, decimal: str) -> Array:
-        """Give each row's number, correctly rounded, as `float` gives it."""
-        written = self.distinct
-        if self.mark and self.mark != decimal:
-            written = np.char.replace(written, self.mark.encode(), b"")
-        elif self.mark == ",":
-            letters = as_bytes(written)
-            written = np.where(letters == 44, np.uint8(46), letters).view(written.dtype).ravel()
-        return np.asarray(np.append(written.astype(float), np.nan)[self.codes])
-
-
-def read_numerals(column: PackedText) -> Numerals | None:
-    """Give None unless every cell is missing or a plain number that loses nothing as one."""
-    codes, distinct = column.numbered
-    if not len(distinct):
+    used = [letters[starts[0] : starts[-1]] for letters, starts in _chunks(cells)]
+    lettered = any(text.max(initial=0) > ord("9") for text in used)
+    point, comma = (any((text == ord(sign)).any() for text in used) for sign in ".,")
+    if any(_zero_first(*chunk) for chunk in _chunks(cells)):
         return None
-    if (absent := are_among(distinct, MISSING)).any():
-        places = np.append(np.where(absent, -1, np.cumsum(~absent) - 1), -1)
-        codes, distinct = places[codes], distinct[~absent]
-    if not len(distinct) or distinct[0][:1] not in b"-0123456789":
+    if lettered or (point and pc.any(pc.equal(cells, ".")).as_py()):
+        cells = pc.if_else(pc.is_in(cells, pa.array(missing)), pa.scalar(None, cells.type), cells)
+    if (comma and mark != ",") or (
+        point and mark != "." and pc.any(pc.match_substring(cells, ".")).as_py()
+    ):
         return None
-    # A row for each place in the cells, and an empty one after them.
-    letters = np.zeros((distinct.itemsize + 1, len(distinct)), np.uint8)
-    letters[:-1] = as_bytes(distinct).T
-    digit, signed = letters - 48 < 10, letters[0] == 45
-    mark = next((mark for mark in ".," if (letters == ord(mark)).any()), "")
-    point = letters == ord(mark or ".")
-    fits = digit | (letters == 0)
-    fits[0] |= signed & digit[1]
-    fits[1:-1] |= point[1:-1] & digit[:-2] & digit[2:]
-    size, points = ((each).sum(axis=0, dtype=np.uint8) for each in (letters != 0, point))
-    marked = points > 0
-    lossy = ((letters[0] == 48) & digit[1]) | ((size > 15) & ~marked)
-    if not fits.all() or points.max() > 1 or lossy.any():
+    cells = _with_points(cells) if comma else cells
+    whole = not (mark and (comma or point or lettered))
+    try:
+        numbers = cells.cast(pa.int64() if whole else pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
         return None
-    # A mark may be for thousands only if three digits follow it, and one to three come before.
-    before = (point[:5] * np.arange(5, dtype=np.uint8)[:, None]).sum(axis=0, dtype=np.uint8)
-    grouping = (before > 0) & (size == before + 4) & (before - signed <= 3)
-    grouping &= np.where(signed, letters[1], letters[0]) != 48
-    kinds = (marked, marked & ~grouping, ~marked)
-    shown = np.unique(np.concatenate([np.flatnonzero(kind)[:5] for kind in kinds]))
-    examples = [cell.decode() for cell in distinct[shown]]
-    return Numerals(codes, distinct, mark, bool(signed.any()), examples)
+    exact = np.fmax.reduce(numbers) < 1e15 and np.fmin.reduce(numbers) > -1e15
+    return np.require(numbers, requirements="W") if exact else None

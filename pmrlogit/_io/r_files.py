@@ -33,7 +33,7 @@ def _converter(rdata: Any) -> Any:
     """Give the library's converter. Its last release for Python 3.10 drops a vector's names."""
     if not rdata.__version__.startswith("0."):
         return rdata.conversion.SimpleConverter
-    xarray = optional("xarray", "io", "Reading an R file")
+    xarray = optional("xarray", "Reading an R file")
 
     class Converter(rdata.conversion.SimpleConverter):
         def _convert_next(self, data: Any) -> Any:
@@ -50,7 +50,7 @@ def _converter(rdata: Any) -> Any:
 
 def read_objects(path: Path, encoding: str | None = None) -> dict[str, Any]:
     """Give a file's objects by name. The one object of an .rds has the file's."""
-    rdata = optional("rdata", "io", "Reading an R file")
+    rdata = optional("rdata", "Reading an R file")
     ending = ".rds" if path.suffix.lower() == ".rds" else ".rda"
     collecting = gc.isenabled()
     gc.disable()  # Every string becomes objects, and looking among them for garbage takes a third.
@@ -122,7 +122,7 @@ def _column(column: Any, name: str, reading: Reading) -> Any:
         if column.kind == "Date":
             return times.normalize()
         if not (zone := str(attrs.get("tzone", [""])[0])):
-            reading.warn(
+            reading.notes.append(
                 f"Column {name!r} has times without a time zone. They were read in UTC, so a date "
                 "may be a day out: convert the column in R with as.Date(format(x))."
             )

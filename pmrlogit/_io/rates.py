@@ -11,7 +11,7 @@ from typing import Any, cast
 
 from .._rates.icd.groups import REVISIONS, check_groups
 from .._rates.table import RateTable
-from .._util.inputs import as_list, whole
+from .._util.inputs import as_list, flag, whole
 from .._util.messages import check_choice, show
 from .national.counts import POPULATION, Counts, Request, years_in
 from .national.files import read_files
@@ -80,6 +80,7 @@ def read_rates(
     by: Any = None,
     name: str | None = None,
     period: Any = None,
+    multiple_cause: bool = False,
     **options: Any,
 ) -> RateTable:
     r"""Read reference rates: a table of them, or deaths and their populations.
@@ -119,6 +120,9 @@ def read_rates(
         The cause, for a table of only one. By default the file's name.
     period : str, optional
         Such as ``"2010-2014"``, for a table without years.
+    multiple_cause : bool
+        Say that the deaths to be compared with a multiple-cause export count mentions too. Without
+        it such rates can be looked up, but no analysis takes them.
     **options
         As for `read_table`. Only ``encoding``, ``decimal`` and ``lowercase`` apply to `population`.
 
@@ -129,6 +133,7 @@ def read_rates(
         groups have several levels, with suppressed and hidden cells missing. From deaths and
         populations, by ``sex`` (``F``, ``M``), with any total as ``All causes``. Known sources keep
         their own names for causes, or their codes as text; other files' are put in lower case.
+        Its ``notes`` say what was assumed or left out.
 
     Raises
     ------
@@ -200,9 +205,7 @@ def read_rates(
             Request(layout | counting).refuse_layout("period")
             return niosh
     parts = read_files(paths, request, options)
-    if isinstance(parts, RateTable):
-        return parts
-    if population is not None:
+    if not isinstance(parts, RateTable) and population is not None:
         needed = frozenset(year for part in parts for year in years_in(as_periods(part).cells))
         request = replace(request, wanted=POPULATION, labels=parts[0].labels)
         options = {key: options[key] for key in _FOR_BOTH if key in options}
@@ -212,4 +215,9 @@ def read_rates(
             options | {"sheet": population_sheet},
         )
         parts += cast(list[Counts], people)
-    return build_table(parts, request, groups, other)
+    table = parts if isinstance(parts, RateTable) else build_table(parts, request, groups, other)
+    notes = tuple(dict.fromkeys([*request.notes, *table.notes]))
+    mentions = not flag(multiple_cause, "multiple_cause") and any(
+        r.mentions for r in request.readings
+    )
+    return RateTable._of(replace(table._grid, notes=notes, mentions=mentions))

@@ -42,16 +42,16 @@ class Reading:
     decimal: str | None = None
     text: list[str] = field(default_factory=list)
     dates: list[str] = field(default_factory=list)
+    numbers: list[str] = field(default_factory=list)
     missing: dict[str | None, list[str]] = field(default_factory=dict)
     dayfirst: bool | None = None
     earliest_year: int | None = None
     lowercase: bool = True
     # The rest are no options.
     of_rates: bool = False  # Then a header may be a number, and a column of ages may hold labels.
-    first_row: int = 0  # The label of the first row of data.
     labels: dict[str, dict[Any, Any]] = field(default_factory=dict)  # Of each column's values.
+    mentions: bool = False  # Whether its deaths are by multiple causes.
     captions: list[str] = field(default_factory=list)  # Titles and footers.
-    proven: set[str] = field(default_factory=set)  # Decimal marks seen in columns already read.
     notes: list[str] = field(default_factory=list)
 
     def warn(self, text: str) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +37,7 @@ def read_options(**options: Any) -> Reading:
     fields = list(Reading.__dataclass_fields__)
     for name in options:
         check_choice(name, "The option", fields[: fields.index("of_rates")])
-    for name in ("text", "dates"):
+    for name in ("text", "dates", "numbers"):
         options[name] = [clean_text(item).lower() for item in as_list(options.get(name, ()))]
     options["missing"] = read_codes(options.get("missing", ()))
     reading = Reading(**options)
@@ -55,35 +54,36 @@ def read_options(**options: Any) -> Reading:
 
 
 def read_cells(
-    path: Path, kind: str, reading: Reading, content: bytes | None = None, packed: bool = False
+    path: Path, kind: str, reading: Reading, content: bytes | None = None
 ) -> pd.DataFrame:
     """Read a file of a known kind; `content` is its text, if that has been recoded already."""
     if kind == "r":
         return read_r_frame(path, reading)
     if reading.sheet is not None and kind not in ("xlsx", "xls"):
-        reading.warn(
-            f"{path.name} is not a workbook, so the sheet {show(reading.sheet)} was not looked for "
-            "and the whole file was read. Check that it is the file meant."
+        raise ValueError(
+            f"It is not a workbook, so it has no sheet {show(reading.sheet)}. Check that it is the "
+            "file meant, and leave sheet= out."
         )
     if kind != "text":
         return read_binary(path, kind, reading)
-    raw = b"" if content else path.read_bytes()
-    content = content or as_utf8(raw, reading)
-    return read_delimited(content, reading, path if content is raw else None, packed)
+    return read_delimited(content or as_utf8(path.read_bytes(), reading.encoding), reading)
 
 
 def read_frame(
     path: Path, kind: str, reading: Reading, content: bytes | None = None
 ) -> pd.DataFrame:
-    """Do the same, and then leave out what is not data and give each column its type."""
-    frame = read_cells(path, kind, reading, content, packed=True)
+    """Do the same, and then leave out what is not data and give each column its type.
+
+    The rows are numbered from 1, as their owner counts them.
+    """
+    frame = read_cells(path, kind, reading, content)
     typed = kind not in ("text", "xlsx", "xls")
     frame = set_missing(frame if typed else data_rows(frame, reading), reading)
     frame = convert(apply_labels(frame, reading), reading, typed)
     if frame.empty:
         raise ValueError("The file has a header but no rows.")
     frame.attrs["notes"] = reading.notes
-    frame.index += reading.first_row
+    frame.index += 1
     return frame
 
 
@@ -98,6 +98,7 @@ def read_table(
     decimal: str | None = None,
     text: Any = (),
     dates: Any = (),
+    numbers: Any = (),
     missing: Any = (),
     dayfirst: bool | None = None,
     earliest_year: int | None = None,
@@ -120,6 +121,8 @@ def read_table(
     decimal : {".", ","}, optional
     text, dates : str or list, optional
         Columns to keep as they are written, and to read as dates although they are digits alone.
+    numbers : str or list, optional
+        Columns to keep as numbers although some values have labels, such as 0 for none.
     missing : label, list or dict, optional
         More ways of writing a missing value, besides blank, ``.``, ``.A`` to ``.Z``, ``NA``,
         ``N/A``, ``#N/A``, ``NaN`` and ``NULL``. A dict gives them by column: ``{"dose": 99}``.
@@ -132,7 +135,7 @@ def read_table(
     -------
     DataFrame
         Numbers with leading zeros stay text. ``.attrs["notes"]`` lists what was changed or left
-        out; anything that could have been data also gives a warning.
+        out. Messages count the rows of data from 1.
 
     Raises
     ------
@@ -162,19 +165,18 @@ def read_table(
     >>> deaths.attrs["notes"][0]
     'Above the header: Deaths at the plant'
     """
-    reading = read_options(
-        sheet=sheet, header=header, sep=sep, encoding=encoding, decimal=decimal, text=text,
-        dates=dates, missing=missing, dayfirst=dayfirst, earliest_year=earliest_year,
-        lowercase=lowercase,
+    frame = read_numbered(
+        path, sheet=sheet, header=header, sep=sep, encoding=encoding, decimal=decimal, text=text,
+        dates=dates, numbers=numbers, missing=missing, dayfirst=dayfirst,
+        earliest_year=earliest_year, lowercase=lowercase,
     )  # fmt: skip
-    path, kind = identify(path)
-    with naming_file(path):
-        return read_frame(path, kind, reading)
+    frame.index -= 1
+    return frame
 
 
 def read_numbered(path: str | Path, **options: Any) -> pd.DataFrame:
     """Read a table whose rows count from 1, as their owner counts them, in messages too."""
-    reading = replace(read_options(**options), first_row=1)
+    reading = read_options(**options)
     path, kind = identify(path)
     with naming_file(path):
         return read_frame(path, kind, reading)

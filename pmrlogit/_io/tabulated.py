@@ -10,19 +10,21 @@ import numpy as np
 import pandas as pd
 
 from .._rates.intervals import lower_bound
+from .._rates.labels import NOT_STATED
 from .._rates.table import RateTable
 from .._util.inputs import as_list, column, numbers, real
 from .._util.messages import listing, show
-from .headings import interval_headers, unmarked, warn_of_marks
+from .headings import interval_headers, says, unmarked, whole_periods, without_marks, without_totals
 from .layout import clean_text, is_text
 from .source import Reading
-from .units import in_thousands, stated_unit
-from .wonder import WITHHELD, warn_of_mentions
+from .units import HEAD_COUNT, PERSON_YEARS, in_thousands, stated_unit
+from .wonder import WITHHELD
 
 _ROLES = {
-    "age": r"((single|five|ten|[0-9]+)years?)?ages?(band|group|grp|cat|class|years|lower|from)?s?",
-    "year": r"(calendar)?(year|period)s?(band|group|cat|lower|from)?|cpcat",
-    "cause": r"causes?(ofdeath)?|disease|minor",
+    "age": r"((single|five|ten|[0-9]+)years?)?ages?(band|group|grp|cat|class|years|lower|from)?s?"
+    r"|ageattimeofdeath|agename",
+    "year": r"(calendar)?(year|period)s?(band|group|cat|lower|from)?|cpcat|refdate|timeperiod",
+    "cause": r"causes?(ofdeath(icd[0-9]+)?|name)?|disease|minor",
     "rate": r"(death|mortality|crude)?rates?(per[0-9a-z]+)?",
     "deaths": r"deaths|cases|events|count",
     "person_years": r"person(years?|time)|pyrs?|pyears|py|population|pops?",
@@ -37,7 +39,7 @@ _NO_RATES = re.compile(
 _REMARKS = re.compile(r"(?i)(foot)?notes?|remarks?|comments?|sources?|flags?")
 _TOTALS = re.compile(r"(?i)^(grand )?(totals?|all)( ages| years| periods)?$")
 _BESIDE_RATES = re.compile(
-    r"(?i)(?<![a-z])(totals?|lower|upper|[lu]?c[il]|se|error|limits?|confidence|percent|code|id"
+    r"(?i)(?<![a-z])(totals?|lower|upper|[lu]?c[il]|se|error|limits?|confidence|percent|code|id|number"
     r"|adjusted|standardi[sz]ed)(?![a-z])|%"
 )
 _NO_FIGURE = [*WITHHELD, "None", "Nil", "Unknown", "Withheld", "Confidential", "Masked", "Na", "Nd"]
@@ -56,14 +58,19 @@ def find_column(frame: pd.DataFrame, role: str, given: Any) -> Any:
     return role if role in found else next(iter(found), None)
 
 
-def _unit(per: Any, own: list[str], others: list[str], reading: Reading) -> float:
+def _unit(per: Any, own: list[str], others: list[str]) -> float:
     """Find the person-years to which a column refers: as its `own` header says, or the rest."""
     if per is None:
         return stated_unit(own) or stated_unit(others) or 1.0
     per = real(per, "per", above=0)
+    stated = per
     with suppress(ValueError):  # per= is the remedy for a unit that is not clear.
-        if per != 1 and (stated := stated_unit(own) or stated_unit(others) or per) != per:
-            reading.warn(f"The file says per {stated:,.0f}, but per={per:,.0f} was used.")
+        stated = stated_unit(own) or stated_unit(others) or per
+    if per not in (1, stated):
+        raise ValueError(
+            f"The file says per {stated:,.0f}, not per={per:,.0f}. Leave per= out, or correct the "
+            "file."
+        )
     return per
 
 
@@ -88,7 +95,11 @@ def _melt_grid(frame: pd.DataFrame, names: dict[str, Any], reading: Reading) -> 
     names[across], names["rate"] = f"_{across}", "_rate"
     frame = frame.assign(**{name: numbers(frame[name], f"Column {name!r}") for name in intervals})
     long = frame.melt(
-        [n for n in frame if n not in intervals], list(intervals), names[across], "_rate"
+        [n for n in frame if n not in intervals],
+        list(intervals),
+        names[across],
+        "_rate",
+        ignore_index=False,
     )
     return long.assign(**{names[across]: long[names[across]].map(intervals)})
 
@@ -112,14 +123,6 @@ def _check_cells(frame: pd.DataFrame) -> None:
         raise ValueError(
             f"Its {len(frame):,} rows have {cells:,} combinations of age and year, nearly all "
             "without a rate. A rate table has a row for each age group in each period."
-        )
-
-
-def _warn_of_midpoints(ages: pd.Series, reading: Reading) -> None:
-    if ages.dtype.kind == "f" and (ages % 5 == 2.5).mean() > 0.5:
-        reading.warn(
-            "Ages such as 42.5 look like the midpoints of age groups, but were taken as their "
-            "lower bounds. If they are midpoints, write the age and year at which each row starts."
         )
 
 
@@ -175,18 +178,16 @@ def _wide(
         own = {name: unit for name in causes if (unit := stated_unit([name]))}
     said = [text for text in said if text not in own]
     if not own or (len(own) == len(causes) and len(set(own.values())) == 1):
-        return RateTable(wide, by=by, per=_unit(per, list(own), said, reading))
+        return RateTable(wide, by=by, per=_unit(per, list(own), said))
     # Each cause has the unit in its header. The rest have the table's, or else that same one.
     if others := [name for name in causes if name not in own]:
-        own |= dict.fromkeys(others, _unit(None if per == 1 else per, said, list(own), reading))
+        own |= dict.fromkeys(others, _unit(None if per == 1 else per, said, list(own)))
     scaled = {name: numbers(wide[name], f"Column {name!r}") / own[name] for name in causes}
     return RateTable(wide.assign(**scaled), by=by)
 
 
-def _check_counts(
-    frame: pd.DataFrame, names: dict[str, Any], said: list[str], reading: Reading
-) -> None:
-    """Look for signs that the population is not the person-years."""
+def _check_counts(frame: pd.DataFrame, names: dict[str, Any], said: list[str]) -> bool:
+    """Refuse a population that is not the person-years, and tell whether rates show that it is."""
     if in_thousands(names["person_years"], said):
         raise ValueError(
             "The population seems to be in thousands or millions. "
@@ -194,20 +195,20 @@ def _check_counts(
         )
     roles = [names[role] for role in ("rate", "deaths", "person_years")]
     if not roles[0] or any(is_text(frame[name]) for name in roles):
-        return
+        return False
     rate, deaths, time = (frame[name].astype(float) for name in roles)
     ratios = (rate * time / deaths)[(rate > 0) & (deaths > 0) & (time > 0)]
     if ratios.empty:
-        return
+        return False
     unit = 10 ** np.round(np.log10(ratios.median()))
     with suppress(ValueError):
         unit = stated_unit([roles[0]]) or stated_unit(said) or unit
     if not 0.7 < ratios.median() / unit < 1.4:
-        reading.warn(
-            f"The rates were made from {roles[1]!r} over {roles[2]!r}, which disagrees with the "
-            f"column {roles[0]!r}. If the population is not the person-years of the whole period, "
-            "name rate= and per=."
+        raise ValueError(
+            f"{roles[1]!r} over {roles[2]!r} disagrees with the column {roles[0]!r}. Name the "
+            "right one: with rate= and per=, or with person_years=."
         )
+    return True
 
 
 class Arranged(NamedTuple):
@@ -226,7 +227,7 @@ def arrange(frame: pd.DataFrame, options: dict[str, Any], reading: Reading) -> A
     said = [*reading.captions, *frame]
     said += [str(v) for name in frame if _UNITS.fullmatch(name) for v in frame[name].unique()]
     if any("multiple cause of death" in name.lower() for name in frame):
-        warn_of_mentions(reading)
+        reading.mentions = True
     if options["period"] is not None:
         if names["year"] is not None:
             raise ValueError(
@@ -237,10 +238,9 @@ def arrange(frame: pd.DataFrame, options: dict[str, Any], reading: Reading) -> A
         frame = _melt_grid(frame, names, reading)
     rest = [name for name in frame if name not in names.values()]
     frame = frame.rename(columns={names["age"]: "age", names["year"]: "year"})
+    frame = frame[whole_periods(frame["year"], reading).to_numpy()]
     for name in filter(lambda name: is_text(frame[name]), ("age", "year")):
-        labels = frame[name].dropna().unique()
-        warn_of_marks(labels, reading)
-        frame[name] = frame[name].map({label: unmarked(label) for label in labels})
+        frame = frame.assign(**{name: without_marks(frame[name], reading)})
     keys = ["age", "year", *filter(None, [names["cause"]])]
     if options["by"] is None:
         by = _groups(frame, keys, rest)
@@ -248,12 +248,18 @@ def arrange(frame: pd.DataFrame, options: dict[str, Any], reading: Reading) -> A
         by = [find_column(frame, "by", name) for name in as_list(options["by"])]
     rest = [name for name in rest if name not in by]
     _check_cells(frame)
-    _warn_of_midpoints(frame["age"], reading)
     return Arranged(frame, names, by, rest, said)
 
 
-def _build(arranged: Arranged, stem: str, options: dict[str, Any], reading: Reading) -> RateTable:
+def tabulated_rates(
+    arranged: Arranged, stem: str, options: dict[str, Any], reading: Reading
+) -> RateTable:
+    """Build a rate table. `stem` is the file's name."""
     frame, names, by, rest, said = arranged
+    frame = without_totals(frame, by)
+    if (unknown := says(frame["age"], NOT_STATED).to_numpy()).any():
+        reading.notes.append("Left out: the rows whose age is not stated.")
+        frame = frame[~unknown]
     per, keys = options["per"], ["age", "year", *filter(None, [names["cause"]])]
     counted = names["deaths"] and names["person_years"] and options["rate"] is None
     counted = counted and names["rate"] != "_rate"
@@ -269,27 +275,17 @@ def _build(arranged: Arranged, stem: str, options: dict[str, Any], reading: Read
     if names["cause"] is None:
         frame, names["cause"] = frame.assign(_cause=options["name"] or stem), "_cause"
     if counted and per in (None, 1):
-        if per is None:
-            _check_counts(frame, names, said, reading)
-        return RateTable.from_long(
+        sure = per or options["person_years"]
+        if in_thousands(names["person_years"], said) or not sure:
+            sure = per or _check_counts(frame, names, said)
+        table = RateTable.from_long(
             frame, names["cause"], deaths=names["deaths"], person_years=names["person_years"], by=by
         )
+        sure = sure or PERSON_YEARS.search(" ".join([names["person_years"], *reading.captions]))
+        if not sure and np.diff(table._grid.year_edges).max() > 1:
+            raise ValueError(HEAD_COUNT)
+        return table
     if names["rate"] is None:
         raise ValueError("The rates are deaths over person-years, so per= does not apply.")
-    per = _unit(per, [names["rate"]], said, reading)
+    per = _unit(per, [names["rate"]], said)
     return RateTable.from_long(frame, names["cause"], names["rate"], by=by, per=per)
-
-
-def tabulated_rates(
-    arranged: Arranged, stem: str, options: dict[str, Any], reading: Reading
-) -> RateTable:
-    """Build a rate table, and check the size of its rates. `stem` is the file's name."""
-    table = _build(arranged, stem, options, reading)
-    grid = table._grid
-    most = np.where(grid.age_edges[:-1] < 95, 1, 12)[:, None]  # The oldest may live for months.
-    if options["per"] is None and (values := grid.values[grid.values > most]).size:
-        reading.warn(
-            f"The rates reach {values.max():g} a person-year, so their unit must be wrong. That "
-            "leaves a fit right and every SMR and life table wrong: give per=, such as per=100_000."
-        )
-    return table

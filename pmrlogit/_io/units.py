@@ -8,6 +8,13 @@ from collections.abc import Iterable
 
 from .._util.messages import listing
 
+HEAD_COUNT = (
+    "The population of a period of several years may be its person-years, or its average. If it "
+    "is person-years, name its column with person_years=; if not, first multiply it by the years."
+)
+PERSON_YEARS = re.compile(
+    r"(?i)person.?(years?|time)|(?<![a-z])(pyrs?|pyears|py|exposures?)(?![a-z])"
+)
 _WORDS = {"hundred": 100, "thousand": 1e3, "mille": 1e3, "lakh": 1e5, "million": 1e6}
 _WORD = "|".join(_WORDS)
 _SPELLINGS = {

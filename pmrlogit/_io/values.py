@@ -6,27 +6,28 @@ import datetime
 import re
 import string
 from collections.abc import Collection, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from .._util.arrays import Array
 from .._util.dates import (
     all_look_like_dates,
     as_text,
     looks_like_date,
-    read_dates,
     read_distinct_dates,
 )
 from .._util.inputs import column
 from .._util.messages import listing, rows
 from .._util.partial_dates import year_and_month
 from .layout import MISSING, clean_text, clean_texts, is_text
-from .numerals import Numerals, read_numerals
-from .packed import PackedText
+from .numerals import plain_numbers
 from .source import Reading
 
 _CODE_NAME = re.compile(r"icd|ucod|(?<![a-z])(code|cod)(?![a-z])")
@@ -35,6 +36,7 @@ _ID_NAME = re.compile(r"(?<![a-z])id$")
 _ICD = re.compile(r"[A-Za-z]?[0-9]{2,3}[.0-9xX-]*")
 _SAS_MISSING = re.compile(r"\.[A-Za-z_]")
 _MISSING = {*MISSING, *(f".{letter}" for letter in string.ascii_letters + "_")}
+_PLAIN = re.compile(r" *-?[0-9]*[.,]?[0-9]*([eE][-+]?[0-9]+)? *")
 _ZERO_FIRST = re.compile(r"0[0-9]")
 _SIGNS = {0x2212: "-"} | {0xFEE0 + at: chr(at) for at in range(0x2B, 0x3A)}  # Full-width too.
 _AMOUNT_NAME = re.compile(r"age|year|dose|exposure")
@@ -74,27 +76,20 @@ def sole(marks: Collection[str]) -> str | None:
 
 @dataclass
 class _Cells:
-    """A column as its distinct values. Missing ones are None, and are numbered -1 too.
-
-    If `numerals` has the column, `values` are only its examples.
-    """
+    """A column as its distinct values. Missing ones are None, and are numbered -1 too."""
 
     name: str
     codes: Array
     values: list[Any]
     categorical: bool
-    numerals: Numerals | None = None
 
     @classmethod
     def read(cls, name: str, column: pd.Series, typed: bool) -> _Cells:
-        if isinstance(column.array, PackedText):
-            texts = clean_texts(column.array.texts)
-            kept = (
-                texts
-                if _MISSING.isdisjoint(texts)
-                else [None if t in _MISSING else t for t in texts]
-            )
-            return cls(name, column.array.numbered[0], kept, False)
+        if isinstance(column.dtype, pd.ArrowDtype):
+            coded = column.array.__arrow_array__().dictionary_encode().combine_chunks()
+            codes = coded.indices.fill_null(-1).to_numpy()
+            texts = clean_texts(coded.dictionary.to_numpy(zero_copy_only=False).tolist())
+            return cls(name, codes, [None if t in _MISSING else t for t in texts], False)
         categorical = isinstance(column.dtype, pd.CategoricalDtype)
         codes, distinct = (
             (column.cat.codes, column.cat.categories) if categorical else pd.factorize(column)
@@ -171,28 +166,34 @@ def _to_numbers(cells: _Cells, marks: str, shown: set[str], reading: Reading) ->
     if any("," in text for text in marked):
         reading.notes.append(f"Column {cells.name!r} was read with {mark!r} as the decimal mark")
     table = str.maketrans({"," if mark == "." else ".": None, mark: "."})
-    if cells.numerals:
-        values = pd.Series(cells.numerals.floats(mark), name=cells.name, copy=False)
-    else:
-        floats = [
-            float(_plain(v).translate(table)) if isinstance(v, str) else v for v in cells.values
-        ]
-        values = cells.column(floats, float)
+    floats = [float(_plain(v).translate(table)) if isinstance(v, str) else v for v in cells.values]
+    values = cells.column(floats, float)
     whole = (
         not marked and values.abs().max(skipna=False) < 2**53 and (values == np.floor(values)).all()
     )
     return values.astype(np.int64) if whole else values
 
 
-def _plain_numbers(name: str, values: pd.Series) -> _Cells | None:
-    """Give a packed column that is sure to be read as numbers, without making a string of each."""
-    if not isinstance(values.array, PackedText) or is_code_column(name):
+def _plain_numbers(name: str, values: pd.Series, reading: Reading) -> tuple[Array, str] | None:
+    """Convert a column of delimited text at once, if it needs no closer look.
+
+    Give also the decimal mark, if its first cells prove one.
+    """
+    if not isinstance(values.dtype, pd.ArrowDtype):
         return None
-    found = read_numerals(values.array)
-    # Ids such as 1.1 and 1.10, or 0 and -0, must be compared.
-    if found is None or (is_id_column(name) and (found.mark or found.signed)):
+    cells = values.array.__arrow_array__()
+    first = [cell for cell in cells[:200].to_pylist() if cell and cell not in _MISSING]
+    if not all(map(_PLAIN.fullmatch, first)):
         return None
-    return _Cells(name, found.codes, found.examples, False, found)
+    if " " in "".join(first):
+        cells = pc.ascii_trim_whitespace(cells)
+    proven = sole(proven_marks(first)) or ""
+    mark = reading.decimal or proven or "." * (reading.sep == ",")
+    # Codes and ids such as 1.1 and 1.10 must be compared.
+    found = plain_numbers(
+        cells, "" if is_code_column(name) or is_id_column(name) else mark, MISSING
+    )
+    return None if found is None else (found, proven)
 
 
 def _keep_final_zeros(cells: _Cells, reading: Reading) -> list[Any]:
@@ -203,7 +204,7 @@ def _keep_final_zeros(cells: _Cells, reading: Reading) -> list[Any]:
     coded = is_code_column(cells.name) or (likely and all(map(_ICD.fullmatch, cells.texts)))
     if not (coded and whole and any(v % 1 for v in figures)):
         return cells.values
-    reading.warn(
+    reading.notes.append(
         f"Column {cells.name!r} holds codes as numbers, which cannot show a final '.0'. As others "
         f"have a decimal, it was added to {listing(sorted(whole), 3)}. Store the codes as text."
     )
@@ -236,7 +237,7 @@ def _to_labels(cells: _Cells, reading: Reading) -> pd.Series:
             last = {text.lower(): text for text in sorted(texts)}
             spelling = {text: last[text.lower()] for text in texts}
             odd = next(text for text in texts if spelling[text] != text)
-            reading.warn(
+            reading.notes.append(
                 f"Column {cells.name!r} has labels that differ only in case, such as {odd!r} "
                 f"and {spelling[odd]!r}. They were merged; to keep them apart, name it in text=."
             )
@@ -250,11 +251,11 @@ def _to_labels(cells: _Cells, reading: Reading) -> pd.Series:
 
 def _warn_of_mixture(cells: _Cells, reading: Reading) -> None:
     """Warn of a column that a few odd cells keep from being numbers or dates."""
-    counts = np.bincount(cells.codes + 1, minlength=len(cells.values) + 1)[1:]
     present = np.array([value is not None for value in cells.values], dtype=bool)
     for kind, test in (("number", _is_number), ("date", _is_date)):
         if not any(map(test, cells.values[:20])):
             continue
+        counts = np.bincount(cells.codes + 1, minlength=len(cells.values) + 1)[1:]
         odd = present & ~np.fromiter(map(test, cells.values), bool, len(present))
         if counts[odd].sum() <= counts[present].sum() / 2:
             if any(map(_is_date, cells.values)) and all(map(_may_be_date, cells.values)):
@@ -263,9 +264,7 @@ def _warn_of_mixture(cells: _Cells, reading: Reading) -> None:
                 )
                 return
             found = [value for value, bad in zip(cells.values, odd, strict=True) if bad]
-            where = rows(
-                np.arange(len(cells.codes)) + reading.first_row, np.append(odd, False)[cells.codes]
-            )
+            where = rows(np.arange(len(cells.codes)) + 1, np.append(odd, False)[cells.codes])
             reading.warn(
                 f"Column {cells.name!r} is kept as text, because {listing(found, 3)} in {where} "
                 f"is not a {kind}. Correct it, or list it in missing=."
@@ -298,7 +297,7 @@ def _may_be_date(value: Any) -> bool:
     return value is None or _is_date(value) or year_and_month(as_text(value)) is not None
 
 
-def _warn_of_years_as_days(dates: pd.Series, name: str, reading: Reading) -> None:
+def _check_years_as_days(dates: pd.Series, name: str) -> None:
     """A spreadsheet shows the number 1920, in a cell formatted as a date, as 3 April 1905."""
     stored = dates.to_numpy()
     if not ((stored >= np.datetime64("1905")) & (stored < np.datetime64("1906"))).any():
@@ -306,25 +305,22 @@ def _warn_of_years_as_days(dates: pd.Series, name: str, reading: Reading) -> Non
     days = (stored.astype("datetime64[D]") - np.datetime64("1899-12-30")) / np.timedelta64(1, "D")
     years, around = (days >= 1850) & (days <= 2030), np.abs(days - 1940) < 3650
     if years.sum() > max(1, (around & ~years).sum()) and len(np.unique(days[years])) > 1:
-        reading.warn(
+        raise ValueError(
             f"Column {name!r} has dates in the first half of 1905, in {rows(dates.index, years)}, "
-            "and few near them. A bare year in a spreadsheet's cell for dates looks so: check them."
+            "and few near them. A bare year in a spreadsheet's cell for dates looks so: write the "
+            "years as text. If they are true dates, name the column in dates=."
         )
 
 
-def _to_dates(cells: _Cells, values: pd.Series, reading: Reading) -> pd.Series:
-    index = values.index + reading.first_row
-    options = reading.dayfirst, reading.earliest_year, reading.warn
-    if isinstance(values.array, PackedText):
-        codes, distinct = cells.codes, np.array(values.array.texts, dtype=object)
-        if None in cells.values:
-            places, distinct = pd.factorize(np.array(cells.values, dtype=object))
-            codes = np.append(places, -1)[codes]
-        dates = read_distinct_dates(codes, distinct, index, cells.name, *options)
-    else:
-        dates = cells.column(cells.values) if None in cells.values else values
-        dates = read_dates(dates.set_axis(index), *options)
-    _warn_of_years_as_days(dates, cells.name, reading)
+def _to_dates(cells: _Cells, reading: Reading) -> pd.Series:
+    codes, distinct = cells.codes, np.array(cells.values, dtype=object)
+    if None in cells.values:
+        places, distinct = pd.factorize(distinct)
+        codes = np.append(places, -1)[codes]
+    index, options = pd.RangeIndex(1, len(codes) + 1), (reading.dayfirst, reading.earliest_year)
+    dates = read_distinct_dates(codes, distinct, index, cells.name, *options)
+    if cells.name.lower() not in reading.dates:
+        _check_years_as_days(dates, cells.name)
     return dates
 
 
@@ -332,20 +328,32 @@ def convert(frame: pd.DataFrame, reading: Reading, typed: bool) -> pd.DataFrame:
     """Give each column its type. If the file has `typed` columns, its text is never a number."""
     for name in reading.text + reading.dates:
         column(frame.rename(columns=str.lower).iloc[:0], name, "text= or dates=")
-    found, numeric = dict(frame.items()), {}
-    for name, values in frame.items():
-        asked = name.lower() in reading.text + reading.dates
-        if not is_text(values) and not asked:
-            if values.dtype.kind in "iu" and isinstance(values.dtype, np.dtype):
-                found[name] = values.astype(np.int64)  # Stata's bytes would overflow in a square.
+    asked_for = reading.text + reading.dates
+
+    def read(name: str, values: pd.Series) -> _Cells | tuple[Array, str] | None:
+        if name.lower() in asked_for:
+            return None if values.dtype.kind == "M" else _Cells.read(name, values, typed)
+        if is_text(values):
+            return _plain_numbers(name, values, reading) or _Cells.read(name, values, typed)
+        whole = values.dtype.kind in "iu" and isinstance(values.dtype, np.dtype)
+        # Stata's bytes would overflow in a square.
+        return (values.to_numpy(np.int64), "") if whole else None
+
+    found, numeric, shown = dict(frame.items()), {}, set()
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:  # Arrow works without Python's lock.
+        columns = dict(zip(found, pool.map(read, found, found.values()), strict=True))
+    for name, cells in columns.items():
+        if isinstance(cells, tuple):
+            found[name] = pd.Series(cells[0], frame.index, copy=False)
+            shown |= set(cells[1])
+            if cells[1] == ",":
+                reading.notes.append(f"Column {name!r} was read with ',' as the decimal mark")
+        if not isinstance(cells, _Cells):
             continue
-        if not asked and (cells := _plain_numbers(name, values)):
-            numeric[name] = cells, cells.marks()
-            continue
-        cells = _Cells.read(name, values, typed)
+        asked = name.lower() in asked_for
         present = [value for value in cells.values if value is not None]
         if name.lower() in reading.dates or (not asked and present and _are_dates(present)):
-            found[name] = _to_dates(cells, values, reading).set_axis(frame.index)
+            found[name] = _to_dates(cells, reading).set_axis(frame.index)
         elif asked or (typed and cells.texts):
             found[name] = _to_labels(cells, reading)
         elif present and all(str(value).lower() in ("true", "false") for value in present):
@@ -359,7 +367,7 @@ def convert(frame: pd.DataFrame, reading: Reading, typed: bool) -> pd.DataFrame:
             if not (marks or reading.of_rates or is_code_column(name)):
                 _warn_of_mixture(cells, reading)
             found[name] = _to_labels(cells, reading)
-    shown = reading.proven | {marks for _, marks in numeric.values() if len(marks) == 1}
+    shown |= {marks for _, marks in numeric.values() if len(marks) == 1}
     for name, (cells, marks) in numeric.items():
         found[name] = _to_numbers(cells, marks, shown, reading)
     return pd.DataFrame(found, copy=False)

@@ -82,7 +82,7 @@ def _uncalculated(path: Path, openpyxl: Any, sheet: Any) -> list[str]:
 
 
 def _rows(
-    sheet: Any, unknown: set[str], merged: dict[int, list[tuple[int, int]]], errors: list[Any]
+    sheet: Any, merged: dict[int, list[tuple[int, int]]], errors: list[Any]
 ) -> Iterator[list[Any]]:
     """Give each row's values. A cell that is merged down its column stands in each of its rows."""
     running: dict[int, tuple[int, Any]] = {}
@@ -91,7 +91,7 @@ def _rows(
         for at, cell in enumerate(cells):
             if cell.data_type == "e":
                 errors.append(cell)
-            elif cell.value is not None and not (unknown and cell.coordinate in unknown):
+            elif cell.value is not None:
                 whole = isinstance(cell.value, float) and cell.value.is_integer()
                 values[at] = int(cell.value) if whole else cell.value
         if not values:
@@ -118,17 +118,16 @@ def read_xlsx(path: Path, openpyxl: Any, reading: Reading) -> pd.DataFrame:
             for letters, first, last in _MERGED.findall(source):
                 at = openpyxl.utils.column_index_from_string(letters.decode()) - 1
                 merged.setdefault(int(first), []).append((at, int(last)))
-            unknown = _uncalculated(path, openpyxl, sheet) if _NO_RESULT.search(source) else []
-            if unknown:
-                reading.warn(
+            if _NO_RESULT.search(source) and (unknown := _uncalculated(path, openpyxl, sheet)):
+                raise ValueError(
                     f"The formulas in {count(len(unknown), 'cell')} ({listing(unknown, 5)}) were "
-                    "saved without their results, and became missing. Open the workbook in a "
-                    "spreadsheet, recalculate it and save it."
+                    "saved without their results. Open the workbook in a spreadsheet, recalculate "
+                    "it and save it."
                 )
             if merged:
                 reading.notes.append("Cells merged down a column were repeated in each row")
             errors: list[Any] = []
-            return _table(_rows(sheet, set(unknown), merged, errors), errors, reading)
+            return _table(_rows(sheet, merged, errors), errors, reading)
 
 
 @contextmanager
@@ -156,7 +155,7 @@ def read_xls(path: Path, reading: Reading) -> pd.DataFrame:
 
 def _first_rows(path: Path, kind: str) -> dict[str, list[Any]]:
     """Give the top of each sheet; nothing if it is damaged, which reading it will then report."""
-    library = optional("openpyxl" if kind == "xlsx" else "python_calamine", "io", "Reading Excel")
+    library = optional("openpyxl" if kind == "xlsx" else "python_calamine", "Reading Excel")
     if kind == "xlsx":
         with suppress(*FILE_ERRORS), warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")
@@ -178,7 +177,7 @@ def sheets_with(
     }
     found = {}
     if headers:  # These sheets are long, and calamine is several times as fast.
-        optional("python_calamine", "io", f"Reading {path.name}")
+        optional("python_calamine", f"Reading {path.name}")
         with _calamine(path) as book:
             for name in progress(path.name, "sheet", headers):
                 grid = _grid(book, name)

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .._util.arrays import Array
-from .._util.follow_up import OLDEST
 from .._util.inputs import as_list, real
+from .._util.limits import OLDEST
 from .._util.messages import listing
 from . import old_age
 from .table import RateTable, check_table
@@ -43,6 +43,7 @@ class BirthCohort:
         self, rates: RateTable, birth_year: float, start_age: float, last_age: float = LAST_AGE
     ) -> None:
         self.table, self.born = check_table(rates), real(birth_year, "birth_year")
+        self.table._grid.check_unit()
         self.start = real(start_age, "start_age", least=0)
         self.last = real(last_age, "last_age", above=self.start)
 
@@ -60,15 +61,14 @@ class BirthCohort:
     def rates(self, causes: list[Any], breaks: Array, groups: dict[Any, Any]) -> Array:
         """Give the summed rate of some causes in each piece."""
         ages, grid = middles(breaks), self.table._grid
+        grid.check_selected(pd.DataFrame([groups]))
         if absent := [name for name in grid.by if name not in groups]:
             raise ValueError(
                 f"The rate table is by {listing(absent)}. Pick one level with rates.select(), or "
                 "give it with the person."
             )
-        for edges, origin, what in (
-            (grid.age_edges, 0, "ages"),
-            (grid.year_edges, self.born, "years"),
-        ):
+        ends = grid.ends(grid.group_numbers(pd.DataFrame([groups]))[0])
+        for edges, origin, what in ((ends[0], 0, "ages"), (ends[1], self.born, "years")):
             low, high = origin + self.start, origin + self.last
             if not grid.extended and (low < edges[0] or high > edges[-1]):
                 raise ValueError(

@@ -12,20 +12,41 @@ import pandas as pd
 
 from .._saved import register
 from .._util.arrays import Array
-from .._util.follow_up import OLDEST
-from .._util.inputs import check_not_negative, column, finite_column, numbers
-from .._util.messages import count, listing, rows, show, suggest, warn
+from .._util.follow_up import check_ages
+from .._util.inputs import column, finite_column
+from .._util.messages import listing, rows, show, suggest
 from .._util.rounding import rounding
-from .intervals import interval_labels, locate, neighbours, read_intervals
-from .labels import Labels, composed, folded, says_all_causes, says_residual, says_total
-from .nesting import nesting, outermost
-from .sums import find_sums
-
-SUMS, WITHIN = "pmrlogit.sums", "pmrlogit.within"  # In the attrs of a table's frame.
-LESS_THE_REST = (
-    "Give the table a column for the other deaths, which is the total less the causes listed, "
-    "as in frame.assign(other=frame['all'] - frame['lung'])."
+from .intervals import interval_labels, locate, neighbours
+from .labels import (
+    Labels,
+    excludes,
+    folded,
+    says_all_causes,
+    says_residual,
+    says_total,
+    sex_of,
 )
+from .nesting import nesting, outermost
+
+_SLIP = 0.02  # The share by which rounded rates may add up to more than their total.
+
+
+def rest_of(cause: Any) -> str:
+    """Name what a wide cause has besides the table's narrower ones."""
+    return f"rest of {cause}"
+
+
+def _other_levels(found: list[Any], level: Any, others: list[Any], of_sex: bool) -> list[Any]:
+    """List the values that are surely not a level. A lone value may only spell it oddly."""
+    if of_sex and (sex := sex_of(level)) in ("F", "M"):
+        return [
+            v
+            for v in found
+            if sex_of(v) == {"F": "M", "M": "F"}[sex] or (sex_of(v) is None and len(found) > 1)
+        ]
+    odd = [v for v in found if Labels([level, *others]).find(v) != level]
+    odd = [v for v in odd if v in others or not folded(v).startswith(folded(level))]
+    return [v for v in odd if len(found) > 1 or folded(v).startswith(tuple(map(folded, others)))]
 
 
 @register("grid")
@@ -34,10 +55,11 @@ class Grid:
     """Rates per person-year, indexed by cause, `by` group, age group and calendar period.
 
     `sums` has the causes that others add up to, and `possible_sums` those of which that may be
-    by chance. `rests` are the causes that were asked for as all the remaining ones. `within` has
-    the simple causes that the source says hold others, with all those others. `added` are the sums
-    that a reader made, whose names a script may use for its own. `selected` has each former `by`
-    column, with the level that was kept and those that were not.
+    by chance. `within` has the simple causes that the source says hold others, with all those
+    others. `added` are the sums that a reader made, whose names a script may use for its own.
+    `selected` has each former `by` column, with the level that was kept and those that were not.
+    `mentions` marks rates of multiple causes that the user has not said are meant. `own_edges` has
+    each group's edges of age and year, if they differ: beyond them its nearest rates are stored.
     """
 
     values: Array
@@ -52,20 +74,40 @@ class Grid:
     interpolated: bool = False
     sums: dict[Any, list[Any]] = field(default_factory=dict)
     possible_sums: tuple[tuple[Any, list[Any]], ...] = ()
-    rests: tuple[Any, ...] = ()
     within: tuple[tuple[Any, list[Any]], ...] = ()
     added: tuple[Any, ...] = ()
     selected: tuple[tuple[Any, Any, list[Any]], ...] = ()
+    notes: tuple[str, ...] = ()
+    mentions: bool = False
+    own_edges: tuple[tuple[Array, Array], ...] = ()
 
-    def known(self, labels: list[Any]) -> dict[Any, Any]:
-        """Give the table's cause for each of these labels that has one, however it is written."""
-        own = Labels(self.causes)
-        return {label: cause for label in labels if (cause := own.find(label)) is not None}
+    @cached_property
+    def remainders(self) -> dict[str, Any]:
+        """The total and the causes that hold others, each by the name of what it has besides."""
+        wide = [*self.inner, *[total for total in self.totals[:1] if total not in self.sums]]
+        return {rest_of(cause): cause for cause in wide if rest_of(cause) not in self.causes}
+
+    @cached_property
+    def rest(self) -> Any:
+        """The cause of the deaths that have no other: the total's remainder, or the table's own."""
+        made = (name for name, cause in self.remainders.items() if cause in self.totals)
+        return next(made, next(filter(says_residual, self.simple), None))
+
+    @cached_property
+    def labels(self) -> Labels:
+        """The causes and the remainders, to be found however they are written."""
+        return Labels([*self.causes, *self.remainders])
 
     def named(self, labels: list[Any]) -> list[Any]:
-        """Write causes as the table does."""
-        known = self.known(labels)
-        return [known.get(label, label) for label in labels]
+        """Write causes as the table does. 'other' is what its total has besides its causes."""
+        found = []
+        for label in labels:
+            if (cause := self.labels.find(label)) is None:
+                cause = (
+                    self.rest if says_residual(label) and self.rest in self.remainders else label
+                )
+            found.append(cause)
+        return found
 
     def without(self, added: Any) -> Grid:
         """Drop a sum that a reader made."""
@@ -78,8 +120,46 @@ class Grid:
             added=tuple(name for name in self.added if name != added),
         )
 
+    def of_groups(self, keep: list[int]) -> Grid:
+        """Keep some of the groups, in the intervals that they had."""
+        groups = [self.groups[at] for at in keep]
+        if not self.own_edges:
+            return replace(self, values=self.values[:, keep], groups=groups)
+        own = [self.own_edges[at] for at in keep]
+        ages, years = (np.unique(np.concatenate(edges)) for edges in zip(*own, strict=True))
+        values = self.values[:, keep][:, :, locate(self.age_edges, ages[:-1])]
+        values = values[..., locate(self.year_edges, years[:-1])]
+        alike = all((len(a), len(y)) == (len(ages), len(years)) for a, y in own)
+        edges: Any = {"age_edges": ages, "year_edges": years, "own_edges": () if alike else (*own,)}
+        return replace(self, values=values, groups=groups, **edges)
+
+    def ends(self, group: Any) -> Array:
+        """Give the first and last age, and then year, of the rates of each of some groups."""
+        if not self.own_edges:
+            return np.array([self.age_edges[[0, -1]], self.year_edges[[0, -1]]])
+        each = np.array([[ages[[0, -1]], years[[0, -1]]] for ages, years in self.own_edges])
+        return np.moveaxis(each[group], (-2, -1), (0, 1))
+
     def _rates(self, causes: list[Any]) -> Array:
-        return self.values[[self.causes.index(cause) for cause in causes]]
+        if all(cause in self._places for cause in causes):
+            return self.values[[self._places[cause] for cause in causes]]
+        return np.array(
+            [
+                self.values[self._places[c]] if c in self._places else self._remainder(c)
+                for c in causes
+            ]
+        )
+
+    @cached_property
+    def _places(self) -> dict[Any, int]:
+        return {cause: at for at, cause in enumerate(self.causes)}
+
+    def _remainder(self, name: str) -> Array:
+        """Take its parts from a cause. If rounding cannot explain a negative rate, it stays so."""
+        cause = self.remainders[name]
+        whole, parts = self._rates([cause])[0], self.inner.get(cause, self.simple)
+        left = whole - self._rates(outermost(parts, self.inner)).sum(axis=0)
+        return np.where((left < 1e-12 * whole) & (left >= -_SLIP * whole), 0.0, left)
 
     def exceeds(self, cause: Any, others: list[Any]) -> bool:
         """Tell whether a cause has at least the summed rate of others, in nearly every cell."""
@@ -96,7 +176,7 @@ class Grid:
             if total in self.sums:
                 parts = self.sums[total]
                 closed = len(parts) > 1 and any(map(says_residual, parts))
-                if not (says_total(total) or (closed and total not in self.rests)):
+                if not (says_total(total) or closed):
                     return False
                 held = {part for cause, inside in self.within if cause in parts for part in inside}
                 counted = {*self.sums, *parts, *held}
@@ -123,40 +203,46 @@ class Grid:
 
     @cached_property
     def inner(self) -> dict[Any, list[Any]]:
-        """The same, if sums show that the codes are exact: 'Rest (C00-C97)' may have lost some."""
+        """Those that surely do, with those said to: 'Rest (C00-C97)' may have lost some codes."""
         exact = self.possible_inner and not self.sums.keys().isdisjoint(nesting(self.causes))
-        return (self.possible_inner if exact else {}) | dict(self.within)
+        sure = {c: parts for c, parts in self.possible_inner.items() if exact or not excludes(c)}
+        return sure | dict(self.within)
 
     def span(self, causes: list[Any]) -> set[Any]:
-        """Give the simple causes within these. A total holds them all, and itself for the rest."""
-        parts = {part for cause in causes for part in self.sums.get(cause, [cause])}
-        if parts.isdisjoint(self.totals) and set(causes).isdisjoint(self.totals):
-            return parts.union(*(self.inner.get(part, ()) for part in parts))
-        return {*self.simple, *self.totals}
+        """Give the simple causes within these. In a span, a wide cause stands for its remainder."""
+        found: set[Any] = set()
+        for cause in causes:
+            for part in [cause] if cause in self.totals else self.sums.get(cause, [cause]):
+                if part in self.totals:
+                    found.update(self.simple, self.totals)
+                elif part in self.remainders:
+                    wide = self.remainders[part]
+                    found.update(self.totals if wide in self.totals else [wide])
+                else:
+                    found.update([part], self.inner.get(part, ()))
+        return found
+
+    def outside(self, span: set[Any]) -> list[Any]:
+        """List the fewest simple causes and remainders that make up all that a span is not."""
+        free = [cause for cause in self.simple if span.isdisjoint(self.span([cause]))]
+        rests = [name for name, cause in self.remainders.items() if cause not in (*span, *free)]
+        return outermost(free, self.inner) + rests
 
     def elements(self, causes: list[Any]) -> list[Any]:
         """Replace sums by their parts, none of which may be counted twice."""
         causes = self.named(causes)
         times = Counter(part for cause in causes for part in self.span([cause]))
-        if any(says_total(total) for total in self.totals if total in times):  # It holds any cause.
-            times.update(cause for cause in causes if cause not in self.causes)
+        if any(cause in self.totals and says_total(cause) for cause in causes):  # It holds any.
+            times.update(cause for cause in causes if self.labels.find(cause) is None)
         if twice := [part for part in (*self.causes, *causes) if times.pop(part, 0) > 1]:
             holders = [c for c in causes if not self.span([c]).isdisjoint(twice + self.totals)]
-            remedy = "List causes that do not overlap: rates.others() gives the remaining ones."
-            if totals := [c for c in holders if c in self.totals and c not in self.sums]:
-                remedy = f"{show(totals[0])} is the total. {LESS_THE_REST}"
-            elif wide := [c for c in holders if c in self.inner and c not in twice]:
-                remedy = (
-                    f"The codes of {show(wide[0])} hold those, and the rest of it has no rates of "
-                    "its own. Subtract the one from the other in the frame, under a new name; or, "
-                    "if you listed both, list only one."
-                )
             raise ValueError(
-                f"The causes {listing(holders)} count {listing(twice)} twice. {remedy}"
+                f"The causes {listing(holders)} count {listing(twice)} twice. List causes that do "
+                "not overlap: rates.others() gives the remaining ones."
             )
-        if self.totals and len(causes) > 1 and set(causes) <= set(self.causes):
+        if self.totals and len(causes) > 1 and all(c in self._places for c in causes):
             whole, summed = self._rates(self.totals[:1])[0], np.nansum(self._rates(causes), axis=0)
-            if summed[whole >= 0].sum() > 1.02 * whole[whole >= 0].sum():
+            if summed[whole >= 0].sum() > (1 + _SLIP) * whole[whole >= 0].sum():
                 raise ValueError(
                     f"The causes {listing(causes)} add up to more than the table's total, "
                     f"{show(self.totals[0])}, so they count some deaths twice. List causes that "
@@ -176,7 +262,7 @@ class Grid:
         """Sum causes cell by cell. A negative part is never hidden inside a sum."""
         causes = self.named(causes)
         for cause in causes:
-            if cause not in self.causes:
+            if cause not in self._places and cause not in self.remainders:
                 raise ValueError(
                     f"The rate table has no cause {show(cause)}. {suggest(cause, self.causes)}"
                 )
@@ -184,37 +270,51 @@ class Grid:
             raise ValueError("The list of causes is empty. Name at least one.")
         parts = self._rates(causes)
         lowest = parts.min(axis=0)
-        return np.where(lowest < 0, lowest, parts.sum(axis=0))
+        summed = np.where(lowest < 0, lowest, parts.sum(axis=0))
+        if self.totals and len(causes) > 1 and np.isnan(summed).any():
+            # A rare part may be withheld where the total, and all the other causes, are known.
+            others = self._rates(self.outside(self.span(causes))).sum(axis=0)
+            summed = np.where(np.isnan(summed), self._rates(self.totals[:1])[0] - others, summed)
+        return summed
+
+    def check_unit(self) -> None:
+        """Refuse to serve as absolute rates, if nobody could live at them. Ratios need no unit."""
+        young = self.values[:, :, self.age_edges[:-1] < 95]  # The oldest may live for months.
+        if (most := np.fmax.reduce(young, axis=None, initial=0)) > 1:
+            raise ValueError(
+                f"The rates reach {most:g} a person-year, so they must have another unit. Give it "
+                "with the rates, as in per=100000."
+            )
 
     def place(self, data: pd.DataFrame, age: Any, year: Any) -> Placement:
         """Find where each row of `data` lies in the table."""
         ages = finite_column(data, age, "the age at which rates are looked up (age=)")
         years = finite_column(data, year, "the year in which rates are looked up (year=)")
-        check_not_negative(ages, data.index, f"Column {show(age)}")
+        check_ages(ages, data.index, age)
+        self.check_selected(data)
         self._check_plausible(data.index, ages, age, years, year)
         errors = rounding(data[age], 100), rounding(data[year], 2000)
-        outside = self._outside(ages, self.age_edges, errors[0], data.index, age, "age group")
-        outside |= self._outside(years, self.year_edges, errors[1], data.index, year, "period")
-        return Placement(self, data.index, self.group_numbers(data), ages, years, errors, outside)
+        ends = self.ends(group := self.group_numbers(data))
+        outside = self._outside(ages, ends[0], errors[0], data.index, age, "age group")
+        outside |= self._outside(years, ends[1], errors[1], data.index, year, "period")
+        return Placement(self, data.index, group, ages, years, errors, outside)
 
     def check_selected(self, data: pd.DataFrame) -> None:
-        """Warn of people whose own group had other rates than those that were selected."""
+        """Refuse people who are not of the one group, such as men, that the rates are for."""
         for name, level, others in self.selected:
-            if list(data.columns).count(name) != 1:
-                continue
-            values = list(data[name].dropna().unique())
-            wrong = [value for value in values if value in others]
-            if not wrong:  # They may be written otherwise, as Male and Female are.
-                odd = [v for v in values if v != level and not folded(v).startswith(folded(level))]
-                known = tuple(map(folded, others))
-                wrong = [v for v in odd if len(values) > 1 or folded(v).startswith(known)]
-            if (bad := data[name].isin(wrong)).any():
-                warn(
-                    f"The rates are those of {name} {show(level)}, but column {show(name)} has "
-                    f"{listing(data[name][bad].unique(), 3)} in {rows(data.index, bad)}. Leave out "
-                    "rates.select() to give each row its own rates; or drop the column, if these "
-                    "are meant for all."
-                )
+            of_sex = folded(name) in ("sex", "gender")
+            names = ("sex", "gender") if of_sex else (folded(name),)
+            for at in (at for at, own in enumerate(data.columns) if folded(own) in names):
+                values = data.iloc[:, at]
+                wrong = _other_levels(list(values.dropna().unique()), level, others, of_sex)
+                if wrong:
+                    raise ValueError(
+                        f"The rates are those of {name} {show(level)}, but column "
+                        f"{show(values.name)} has {listing(wrong, 3)} in "
+                        f"{rows(data.index, values.isin(wrong))}. Use rates by {name}, without "
+                        "select(), or leave those rows out. If these rates are meant for them "
+                        "too, drop the column."
+                    )
 
     def _check_plausible(
         self, index: pd.Index, ages: Array, age: Any, years: Array, year: Any
@@ -228,29 +328,24 @@ class Grid:
                 f"reaches {ages.max():g}. If the table numbers its age groups, give their ages "
                 "instead."
             )
-        too_old = ages > max(OLDEST, top * 1.5)
-        remote = (years < self.year_edges[0] - 300) | (years > self.year_edges[-2] + 300)
-        for bad, values, name, what in (
-            (too_old, ages, age, "an age in years"),
-            (remote, years, year, "a year near the rate table's"),
-        ):
-            if bad.any():
-                raise ValueError(
-                    f"Column {show(name)} is not {what} in {rows(index, bad)}: {values[bad][0]:g}. "
-                    "Convert it or, if it is a code for unknown, set it missing."
-                )
+        if (bad := (years < self.year_edges[0] - 300) | (years > self.year_edges[-2] + 300)).any():
+            raise ValueError(
+                f"Column {show(year)} is not a year near the rate table's in {rows(index, bad)}: "
+                f"{years[bad][0]:g}. Convert it or, if it is a code for unknown, set it missing."
+            )
 
     def _outside(
         self, values: Array, edges: Array, error: float, index: pd.Index, name: Any, interval: str
     ) -> Array:
         below, above = values < edges[0] - error, values >= edges[-1]
-        for bad, side, which in (
-            (below, f"below {edges[0]:g}, where the rate table starts", "first"),
-            (above, f"at or after {edges[-1]:g}, where the rate table ends", "last"),
+        for bad, edge, side, which in (
+            (below, edges[0], "below {:g}, where the rate table starts", "first"),
+            (above, edges[-1], "at or after {:g}, where the rate table ends", "last"),
         ):
             if bad.any() and not self.extended:
+                where = side.format(np.broadcast_to(edge, bad.shape)[bad][0])
                 raise ValueError(
-                    f"Column {show(name)} lies {side}, in {rows(index, bad)}. Supply rates that "
+                    f"Column {show(name)} lies {where}, in {rows(index, bad)}. Supply rates that "
                     f"cover them, or use the {which} {interval} there with rates.extend()."
                 )
         return below | above
@@ -325,113 +420,3 @@ class Placement:
                     "group of causes, or leave the rows out."
                 )
         return found
-
-
-def build_grid(
-    frame: pd.DataFrame, age: Any, year: Any, by: list[Any], per: float, search: bool = True
-) -> Grid:
-    """Check a wide table of rates and arrange it. With `search`, find which causes are sums."""
-    if frame.empty:
-        raise ValueError("The rate table has no rows.")
-    age_edges, ages = read_intervals(_key_column(frame, age, "the table's age groups (age=)"), True)
-    year_edges, years = read_intervals(
-        _key_column(frame, year, "the table's periods (year=)"), False
-    )
-    group, groups = _number_groups(frame, by)
-    causes = [name for name in frame.columns if name not in (age, year, *by)]
-    if not causes:
-        raise ValueError("The rate table has no column of rates. Give it a column for each cause.")
-
-    shape = (len(groups), len(age_edges) - 1, len(year_edges) - 1)
-    cells = np.ravel_multi_index((group, ages, years), shape)
-    values = np.full((len(causes), np.prod(shape)), np.nan)
-    for row, cause in zip(values, causes, strict=True):
-        row[cells] = _rate_column(frame, cause)
-    rates = values.reshape(-1, *shape) / per
-    grid = Grid(rates, causes, by, groups, age_edges, year_edges, age, year)
-
-    times = np.bincount(cells, minlength=values.shape[1])
-    if times.max() > 1:
-        cell = int(times.argmax())
-        raise ValueError(
-            f"The rate table has duplicate cells: {grid.describe(cell)} is in "
-            f"{rows(frame.index, cells == cell)}. Drop the repeats, name the column that tells "
-            "them apart in by=, or use RateTable.from_long() if a row holds one cause."
-        )
-    if times.min() == 0:
-        raise ValueError(
-            f"The rate table is missing {count((times == 0).sum(), 'cell')}, the first at "
-            f"{grid.describe(int(times.argmin()))}. Every group needs every age group in every "
-            "period: add the rows, with missing rates if they are not known."
-        )
-    if not search:
-        return grid
-    sums, possible = find_sums(values, causes, frame.attrs.get(SUMS))
-    within = {
-        name: inside
-        for name, stated in frame.attrs.get(WITHIN, ())
-        if name in causes and name not in sums
-        # The frame may have been changed since, as by taking the one from the other.
-        if (inside := [c for c in stated if c in causes and grid.exceeds(name, [c])])
-    }
-    return replace(grid, sums=sums, possible_sums=(*possible.items(),), within=(*within.items(),))
-
-
-def _key_column(frame: pd.DataFrame, name: Any, purpose: str) -> pd.Series:
-    """Fetch a column that says which cell each row is, and so is never missing."""
-    key = column(frame, name, purpose)
-    if key.isna().any():
-        raise ValueError(
-            f"Column {show(key.name)} of the rate table is missing in "
-            f"{rows(frame.index, key.isna())}. Fill it in or leave the rows out."
-        )
-    return key
-
-
-def _number_groups(frame: pd.DataFrame, by: list[Any]) -> tuple[Array, list[tuple[Any, ...]]]:
-    if not by:
-        return np.zeros(len(frame), dtype=int), [()]
-    keys = [_key_column(frame, name, "the table's groups (by=)") for name in by]
-    codes, groups = pd.MultiIndex.from_arrays(keys).factorize()
-    return codes, groups.tolist()
-
-
-def _rate_column(frame: pd.DataFrame, cause: Any) -> Array:
-    values = column(frame, cause, "rates")
-    try:
-        rates = numbers(values, f"Column {show(cause)} of the rate table")
-    except ValueError as error:
-        raise ValueError(f"{error} If it is not a cause, name it in by= or drop it.") from None
-    if np.isinf(rates).any():
-        raise ValueError(
-            f"The rate of {show(cause)} is infinite in {rows(frame.index, np.isinf(rates))} of "
-            "the rate table. Correct these rates or set them missing."
-        )
-    return rates
-
-
-def widen(long: pd.DataFrame, keys: list[Any], cause: Any, rates: Array) -> pd.DataFrame:
-    """Turn a row a cell and cause into a column a cause."""
-    labels = pd.DataFrame({n: column(long, n, "the rate table").to_numpy() for n in [*keys, cause]})
-    written = labels[cause].unique()
-    if len({composed(name) for name in written}) < len(written):
-        labels[cause] = labels[cause].map(composed)
-    if (bad := labels.isna().any(axis=1)).any():
-        raise ValueError(
-            f"The rate table lacks an age, year, group or cause in {rows(long.index, bad)}. Fill "
-            "these in, or leave the rows out."
-        )
-    if (bad := labels.duplicated(keep=False)).any():
-        raise ValueError(
-            f"The rate table has duplicate cells in {rows(long.index, bad)}. Name the column that "
-            "tells them apart in by=, or leave the rows out."
-        )
-    causes, names = pd.factorize(labels[cause])
-    if clash := [name for name in names if name in keys]:
-        raise ValueError(f"A cause and a column are both called {listing(clash)}. Rename one.")
-    cells = labels.groupby(keys, sort=False).ngroup().to_numpy()
-    wide = np.full((cells.max(initial=-1) + 1, len(names)), np.nan)
-    wide[cells, causes] = rates
-    first = labels[keys].drop_duplicates()
-    frame = pd.concat([first, pd.DataFrame(wide, first.index, list(names))], axis=1)
-    return frame.set_axis(long.index[first.index])

@@ -11,18 +11,22 @@ import numpy as np
 import pandas as pd
 
 from .._util.arrays import Array
-from .._util.messages import show, warn
+from .._util.messages import show
 
 _NUMBER = r"([0-9]{1,9}(?:\.[0-9]{1,9})?)"
 _UNIT = re.compile(r"(?<![a-z])(?:years?|yrs?|y|aged?|ages)(?![a-z])")
 _BARE = re.compile(_NUMBER)
 _RANGE = re.compile(rf"{_NUMBER}(?:-|to|_){_NUMBER}")
 _BRACKETS = re.compile(rf"\[{_NUMBER}[,;](?:{_NUMBER}[)\[]|\+?inf[)\]])")
-_FROM = re.compile(rf"{_NUMBER}(?:\+|-|plus|(?:and|or|&)(?:over|older|above|up|more))|>={_NUMBER}")
+_FROM = re.compile(
+    rf"{_NUMBER}(?:\+|-|plus|(?:and|or|&)(?:over|older|above|up|more))|(?:>=|_?ge){_NUMBER}"
+)
 _OVER = re.compile(rf"(?:>|over|above|olderthan|morethan){_NUMBER}")
-_UNDER = re.compile(rf"(?:<|under|below|lessthan|youngerthan){_NUMBER}")
+_UNDER = re.compile(rf"(?:<|_?lt|under|below|lessthan|youngerthan){_NUMBER}")
 _UP_TO = re.compile(rf"<={_NUMBER}|{_NUMBER}(?:and|or|&)(?:under|younger|below|less)")
 _AS_DATE = re.compile(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|00:00:00|/.*/")
+# Statistics Canada's words before an age group, and the brackets of WHO's platform around one.
+_DRESSED = re.compile(r"(?i)\s*(?:age at time of death, *(.+)|\[([^,;]+)\]\s*)")
 _SIGNS = str.maketrans(
     dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-") | {"\u2265": ">=", "\u2264": "<="}
 )
@@ -37,12 +41,18 @@ class _Interval(NamedTuple):
     over: bool = False
 
 
+def undressed(label: Any) -> Any:
+    """Give an interval's label without what its source puts around every one."""
+    found = _DRESSED.fullmatch(label) if isinstance(label, str) else None
+    return found[1] or found[2] if found else label
+
+
 def _parse(label: Any, name: Any) -> _Interval:
     if isinstance(label, pd.Interval) and label.closed == "left" and np.isfinite(label.left):
         return _Interval(float(label.left), float(label.right))
     if isinstance(label, Real) and not isinstance(label, bool) and np.isfinite(float(label)):
         return _Interval(float(label), None)
-    text = " ".join(_UNIT.sub("", str(label).casefold().translate(_SIGNS)).split())
+    text = " ".join(_UNIT.sub("", undressed(str(label)).casefold().translate(_SIGNS)).split())
     text = re.sub("(?<=[0-9]) (?=[0-9])", "-", text).replace(" ", "")  # 40 44 is not 4044.
     if _BARE.fullmatch(text):
         return _Interval(float(text), None)
@@ -112,19 +122,84 @@ def bare_edges(lowers: Array, open_top: bool) -> Array:
     return np.append(lowers, np.inf if open_top else lowers[-1] + width)
 
 
-def _warn_of_skipped_interval(lowers: Array, name: Any) -> None:
+def _skipped(lowers: Array) -> int | None:
+    """Find a bare lower bound after which an interval seems to be lacking."""
     widths = np.diff(lowers)
     odd = np.flatnonzero((widths[:-2] == widths[2:]) & (widths[1:-1] >= 2 * widths[2:])) + 1
-    usual = widths[odd[0] - 1] if len(odd) else 1.0
     if not len(odd) and lowers[0] > 1000 and 2 * (widths == 1).sum() >= len(widths):
         odd = np.flatnonzero(widths >= 2)  # Among single years, a gap anywhere.
-    if len(odd):
-        start = lowers[odd[0]]
-        warn(
-            f"Column {show(name)} jumps from {start:g} to {lowers[odd[0] + 1]:g} between intervals "
-            f"{usual:g} wide: is the interval from {start + usual:g} missing? Add it, or, if the "
-            "wide interval is meant, write the intervals as labels such as '40-49'."
+    return int(odd[0]) if len(odd) else None
+
+
+def around_midpoints(middles: Array, name: Any) -> Array | None:
+    """Give the whole-numbered edges of intervals, if most bare numbers are such as 42.5."""
+    halves = middles % 1 == 0.5
+    if len(middles) < 2 or halves.mean() <= 0.5:
+        return None
+    # Two neighbours of one width meet halfway, and each edge gives the next.
+    for at in np.flatnonzero(halves[1:] & halves[:-1]) + 1:
+        signs = (-1.0) ** np.arange(len(middles) + 1)
+        sums = np.append(0, np.cumsum(2 * middles * signs[1:]))
+        edges = signs * (sums - sums[at] + signs[at] * (middles[at - 1] + middles[at]) / 2)
+        if (
+            not (edges % 1).any()
+            and (np.diff(edges) > 0).all()
+            and edges[0] >= 0
+            and _skipped(middles) is None
+        ):
+            return np.asarray(edges)
+    raise ValueError(
+        f"Column {show(name)} has numbers such as {middles[halves][0]:g}, which seem to be "
+        "midpoints, but of no intervals that meet. Write labels such as '40-44' or '[40,45)'."
+    )
+
+
+def _bare_intervals(numbers: Array, open_top: bool, name: Any) -> Array:
+    if (edges := around_midpoints(numbers, name)) is not None:
+        return np.append(edges[:-1], np.inf) if open_top else edges
+    if (at := _skipped(numbers)) is not None:
+        raise ValueError(
+            f"Column {show(name)} jumps from {numbers[at]:g} to {numbers[at + 1]:g}, so an "
+            "interval seems to be missing. Add it or, if the wide interval is meant, write the "
+            "intervals as labels such as '40-49'."
         )
+    if (
+        open_top
+        and len(numbers) > 2
+        and np.isin(numbers % 5, (2, 3)).all()
+        and (np.diff(numbers) == 5).all()
+    ):
+        raise ValueError(
+            f"Column {show(name)} has ages such as {numbers[0]:g}, which may be midpoints or lower "
+            "bounds. Write labels such as '40-44'."
+        )
+    return bare_edges(numbers, open_top)
+
+
+def bounds_suffice(edges: Array, open_top: bool) -> bool:
+    """Tell whether intervals would be read back rightly from their bare lower bounds."""
+    try:
+        return np.array_equal(_bare_intervals(edges[:-1], open_top, None), edges)
+    except ValueError:
+        return False
+
+
+def subtotals(labels: Any) -> list[Any]:
+    """List the labels of intervals that narrower ones fill, as 15-19 and 20-24 fill 15-24."""
+    ends = {}
+    for label in labels:
+        if lower_bound(label) is not None:
+            lower, upper, unit, _ = _parse(label, None)
+            ends[label] = lower, lower + 1 if upper is None else upper + unit
+    found = []
+    for label, (low, high) in ends.items():
+        reached = {low}
+        for start, end in sorted(set(ends.values()) - {(low, high)}):
+            if start in reached:
+                reached.add(end)
+        if high in reached:
+            found.append(label)
+    return found
 
 
 def _labelled_edges(intervals: list[_Interval], labels: list[Any], name: Any) -> Array:
@@ -163,13 +238,12 @@ def read_intervals(values: pd.Series, open_top: bool) -> tuple[Array, Array]:
     intervals = sorted(spelling, key=lambda interval: (interval.lower, interval.upper or 0))
     if all(interval.upper is None for interval in intervals):
         lowers = np.array([interval.lower for interval in intervals])
-        _warn_of_skipped_interval(lowers, values.name)
-        edges = bare_edges(lowers, open_top)
+        edges = _bare_intervals(lowers, open_top, values.name)
     else:
         edges = _labelled_edges(
             intervals, [spelling[interval] for interval in intervals], values.name
         )
-    return edges, np.searchsorted(edges, [interval.lower for interval in parsed])[codes]
+    return edges, locate(edges, np.array([interval.lower for interval in parsed]))[codes]
 
 
 def interval_ends(values: pd.Series, groups: Array) -> tuple[Array, Array]:

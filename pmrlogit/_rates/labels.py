@@ -10,10 +10,15 @@ from functools import cache, cached_property, lru_cache
 from numbers import Real
 from typing import Any
 
+import pandas as pd
+
+from .._util.messages import listing
+
 _PRECISION = re.compile(
     r"(.+?)\W+(se|sd|std ?err\w*|[lu]?c[il]|lower|upper)(\W*([0-9]+|c[il]))*\W*"
 )
-_EXCLUDES = re.compile(r"\b(no[nt]?|other|except|excl\w*|without|but|less)\b")
+_EXCLUDES = re.compile(r"\b(no[nt]?|other|rest|remain\w*|except|excl\w*|without|but|less)\b")
+_ADDED = re.compile(r"^#|\s*\((?:\*?[A-Z]?[0-9]{2,3}[-.,;*\sA-Z0-9]*)\)\s*$")
 _WORD = re.compile(r"\w+(?:[-.]\w+)*")
 _NUMBER = re.compile(r"\s*[0-9]{1,15}(\.[0-9]*)?\s*")
 _MARKS = re.compile("[\u0300-\u036f\u00ad\u200b-\u200d\ufeff]")  # Accents, and what cannot be seen.
@@ -58,6 +63,11 @@ def _as_cut(label: Any) -> str:
     return next(filter(text.startswith, _cut_starts()), folded(label))
 
 
+def _bare(label: Any) -> Any:
+    """Take off what WONDER adds to a name: the mark of a ranked cause, and its codes."""
+    return _ADDED.sub("", label).strip() if isinstance(label, str) else label
+
+
 def composed(label: Any) -> Any:
     """Give text in the one form of all those that Unicode holds to be the same."""
     return unicodedata.normalize("NFC", label) if isinstance(label, str) else label
@@ -89,7 +99,7 @@ class Labels:
         for label in self._own:
             kind = "text" if isinstance(label, str) else "number"
             own = [("same", composed(label)), (kind, as_number(label)), ("fold", folded(label))]
-            for form in [*own, ("cut", _as_cut(label))]:
+            for form in [*own, ("cut", _as_cut(label)), ("bare", folded(_bare(label)))]:
                 forms.setdefault(form, []).append(label)
         return forms
 
@@ -101,7 +111,9 @@ class Labels:
         # As text, 162.0 and 162 are different codes; but a number may stand for either.
         if (value := as_number(label)) is not None:
             forms.append(("number" if isinstance(label, str) else "text", value))
-        for form in forms + [("fold", folded(label)), ("cut", _as_cut(label))] * fold:
+        if fold:
+            forms += [("fold", folded(label)), ("cut", _as_cut(label)), ("bare", folded(label))]
+        for form in forms:
             if len(found := self._forms.get(form, [])) == 1:
                 return found[0]
         return None
@@ -129,8 +141,8 @@ says_subtotal = _says(r"(all|total) (?!other|else|remaining).+|.+ \(?(total|all)
 says_cancers = _says(r"#?(all |total )?(cancers?|(malignant )?neoplasms)(,? all sites| ?\(.*\))?")
 # A name for the deaths that have no cause of their own.
 says_residual = _says(
-    r"(all ?|any |the )?(others?|rest|remainder|remaining|residual|else|autres?|otras|andere"
-    rf"|sonstige) ?({_DEATHS})?( of death)?( ?\(.*\))?"
+    r"(all ?|any |the )?(others?|ungrouped|rest|remainder|remaining|residual|else|autres?|otras"
+    rf"|andere|sonstige) ?({_DEATHS})?( of death)?( ?\(.*\))?"
 )
 # A label that the living are given.
 says_no_death = _says(
@@ -139,6 +151,39 @@ says_no_death = _says(
 )
 # A label for deaths that may be from any cause.
 says_unknown = _says(r"\?+|.*\b(unknown|unk|missing|uncoded|excluded?|not (known|stated))\b.*")
+
+
+NOT_STATED = r"unk(nown)?( age| sex)?|(age )?not (stated|known|specified)|ns|unspecified|missing"
+TOTAL = r"(grand )?totals?|(total, )?all( ages| years| races| persons)?|age standardi[sz]ed"
+BOTH = "both"
+_SEXES = {
+    "M": r"m|males?|m[ae]n|1|hommes?|hombres?|manner|mannlich|masculino?",
+    "F": r"f|w|females?|wom[ae]n|2|femmes?|mujer(es)?|frauen|weiblich|fem[ei]nino?",
+    BOTH: rf"{TOTAL}|both( sexes)?|all sexes|persons?|people|[tbp3]|mf",
+    "unknown": rf"{NOT_STATED}|u|9",
+}
+
+
+def sex_of(label: Any) -> str | None:
+    """Give F, M, both or unknown; or None if the label is not a sex."""
+    text = folded(label) if (code := as_number(label)) is None else f"{code:g}"
+    return next((sex for sex, form in _SEXES.items() if re.fullmatch(form, text)), None)
+
+
+def check_levels(values: Any, levels: Any, what: str) -> None:
+    """Refuse a level that a space, a stop or its letter case has split from another.
+
+    A Categorical's levels were declared, and so are meant.
+    """
+    if values.dtype.kind != "O" or isinstance(values.dtype, pd.CategoricalDtype):
+        return
+    texts = pd.Index([level for level in levels if isinstance(level, str)], dtype=object)
+    bare = pd.Index([text.strip(".,;:'\" \t\n\xa0\u200b").casefold() for text in texts.tolist()])
+    if len(alike := texts[bare.duplicated(keep=False)]):
+        raise ValueError(
+            f"{what} has {listing(alike, 4)}, which differ only by a space, a stop or letter "
+            "case. Recode them as one or, if they differ, make the column a pandas Categorical."
+        )
 
 
 def precisions(labels: list[Any]) -> list[Any]:
@@ -163,6 +208,11 @@ def misspelt(label: Any, other: Any) -> bool:
     replaced = long[:at] + short[at : at + 1] + long[at + 1 :]
     swapped = long[:at] + long[at : at + 2][::-1] + long[at + 2 :]
     return short in (dropped, replaced, swapped)
+
+
+def excludes(label: Any) -> bool:
+    """Tell a label such as 'Other cancers', which is for what the causes beside it are not."""
+    return bool(_EXCLUDES.search(folded(label)))
 
 
 def extends(label: Any, other: Any) -> bool:

@@ -3,35 +3,33 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache, reduce
+from operator import or_
 from typing import Any
 
+from .icd.codes import read_ranges
 from .labels import says_total
 
-_CODE = r"\*?((?:[a-z][0-9]{2}|e?[0-9]{3})(?:\.[0-9])?)"
-_RANGE = re.compile(rf"\s*{_CODE}(?:\s*[-\u2013]\s*{_CODE})?\s*")
-_ENDING = re.compile(r"\(([^()]+)\)\s*$")
+_ENDING = re.compile(r"(?i)\((\*?[a-z][0-9]{2}[^()]*|[0-9]{3}(?![0-9])[^()]*)\)\s*$")
 
 
-def _place(code: str, last: bool) -> int:
+def _place(key: int) -> int:
     """Number the four-digit codes in order: the older revisions', then those of ICD-10."""
-    category, _, digit = code.partition(".")
-    if category[-3].isdigit():
-        number = int(category[-3:])
-    else:
-        number = 1000 + 100 * (ord(category[0]) - ord("a")) + int(category[1:])
-    return 10 * number + int(digit or 9 * last)
+    letter, category = divmod(key // 3000, 1000)
+    return 10 * (category + (900 + 100 * letter) * (letter > 0)) + min(key % 3000 // 100, 9)
 
 
+@lru_cache(maxsize=4096)
 def codes(label: Any) -> int:
     """Give a bit for each code that a label ends with, or 0 if it ends with anything else."""
-    ending = _ENDING.search(label.lower()) if isinstance(label, str) else None
-    bits = 0
-    for text in re.split("[,;]", ending[1]) if ending else ():
-        if not (found := _RANGE.fullmatch(text)):
-            return 0
-        low, high = _place(found[1], False), _place(found[2] or found[1], True)
-        bits |= (1 << max(high + 1, low)) - (1 << low)
-    return bits
+    if not (isinstance(label, str) and (ending := _ENDING.search(label))):
+        return 0
+    try:
+        older = re.match(r"(?i)e?[0-9]{3}", ending[1])
+        spans = read_ranges(ending[1], 9 if older else 10, label)
+    except ValueError:
+        return 0
+    return reduce(or_, ((2 << _place(high - 1)) - (1 << _place(low)) for low, high in spans))
 
 
 def nesting(causes: list[Any]) -> dict[Any, list[Any]]:

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 from .._util.arrays import Array
-from .._util.follow_up import OLDEST
+from .._util.limits import OLDEST
 from .grid import Grid, Placement
 from .table import RateTable
 
@@ -76,6 +76,12 @@ def rates_for_life(
     rates: RateTable, frame: pd.DataFrame, age: Any, year: Any, causes: list[list[Any]]
 ) -> list[Array]:
     """Give each row's summed rate of each list of causes, with the nearest period's if need be."""
+    if (grid := rates._grid).own_edges:  # Each group's rates rise from its own last age.
+        found, group = np.zeros((len(causes), len(frame))), grid.group_numbers(frame)
+        for at in np.unique(group):
+            own = RateTable._of(grid.of_groups([at]))
+            found[:, group == at] = rates_for_life(own, frame[group == at], age, year, causes)
+        return list(found)
     table = rates.extend()
     placed, factors = table._place(frame, age, year), np.ones(len(frame))
     if (old := placed.ages >= rising_from(rates._grid)).any():

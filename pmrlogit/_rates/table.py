@@ -10,16 +10,12 @@ import pandas as pd
 
 from .._saved import register
 from .._util.inputs import as_frame, as_list, check_not_negative, number_column, real
-from .._util.messages import count, listing, rows, show, strict_methods, suggest, warn
-from .grid import LESS_THE_REST, SUMS, WITHIN, Grid, Placement, build_grid, widen
-from .intervals import bare_edges, interval_labels
-from .labels import Labels, precisions, says_all_causes, says_residual, says_total
-from .nesting import outermost
-from .within import beyond_sum, nested, unstated_parts
-
-
-class Others(list[Any]):
-    """A list of causes that also stands for any that the table lacks."""
+from .._util.messages import count, listing, rows, show, strict_methods, suggest
+from .build import SUMS, WITHIN, build_grid, widen
+from .grid import Grid, Placement
+from .intervals import bounds_suffice, interval_labels
+from .labels import Labels
+from .within import check_apart, nested
 
 
 @register("rates")
@@ -37,9 +33,11 @@ class RateTable:
     age, year : str
         Columns of lower bounds, or of labels such as ``"40-44"``, ``"85+"`` or ``"[40,45)"``.
         Intervals are closed on the left. With bare lower bounds the top age group is open and the
-        last period is as wide as the one before (one year, if it is the only one).
+        last period is as wide as the one before (one year, if it is the only one). Numbers such as
+        42.5 and 47.5 are midpoints.
     by : str or list of str, optional
-        Columns such as sex, which the deaths must have too.
+        Columns such as sex, which the deaths must have too. Each level may have age groups and
+        periods of its own.
     per : float, default 1
         The person-years to which the rates refer, such as 100,000.
 
@@ -181,6 +179,11 @@ class RateTable:
         """The causes of death, in the table's order."""
         return list(self._grid.causes)
 
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed or left out in reading the rates."""
+        return list(self._grid.notes)
+
     def to_frame(self) -> pd.DataFrame:
         """Return the rates per person-year, in the wide form that `RateTable` accepts.
 
@@ -201,6 +204,9 @@ class RateTable:
         109  60.0  1976.0  0.00334  0.00002  0.01743
         """
         grid = self._grid
+        if grid.own_edges:
+            parts = [self._of(grid.of_groups([at])).to_frame() for at in range(len(grid.groups))]
+            return pd.concat(parts, ignore_index=True)
         group, *intervals = np.indices(grid.values.shape[1:]).reshape(3, -1)
         keys = {
             name: pd.Index([levels[at] for levels in grid.groups])[group]
@@ -210,10 +216,12 @@ class RateTable:
             (grid.age_name, grid.age_edges, intervals[0], True),
             (grid.year_name, grid.year_edges, intervals[1], False),
         ):
-            bare = np.array_equal(bare_edges(edges[:-1], open_top), edges)
+            bare = bounds_suffice(edges, open_top)
             keys[name] = (edges if bare else np.array(interval_labels(edges)))[interval]
-        rates = grid.values.reshape(len(grid.causes), -1)
-        frame = pd.DataFrame(keys | dict(zip(grid.causes, rates, strict=True)))
+        summed = {part for own in grid.sums.values() for part in own}
+        causes = grid.causes + [name for name in grid.remainders if name in summed]
+        rates = grid._rates(causes).reshape(len(causes), -1)
+        frame = pd.DataFrame(keys | dict(zip(causes, rates, strict=True)))
         for key, holders in ((SUMS, grid.sums), (WITHIN, dict(grid.within))):
             if holders:
                 frame.attrs[key] = [[name, list(parts)] for name, parts in holders.items()]
@@ -324,13 +332,7 @@ class RateTable:
         [-2.82, -2.66, -3.38]
         """
         case, control = distinct_causes(case, control)
-        if total := set(self._grid.named(control)) & set(self._grid.totals):
-            warn(
-                f"control= is the total, {listing(total)}, which counts the case cause too. This "
-                "is the log of a share of the deaths, not of the odds that a model needs."
-            )
-        else:
-            self._grid.elements(case + control)
+        self._grid.elements(case + control)
         placed = self._place(data, age, year)
         ratio = placed.rates(case, positive=True) / placed.rates(control, positive=True)
         return pd.Series(np.log(ratio), placed.index, name="ln_rr")
@@ -417,11 +419,11 @@ class RateTable:
             if np.ndim(level) or level not in known:
                 raise ValueError(f"The table has no {name} {show(level)}. {suggest(level, known)}")
             keep = [number for number, group in enumerate(grid.groups) if group[at] == level]
+            grid = grid.of_groups(keep)
             grid = replace(
                 grid,
-                values=grid.values[:, keep],
                 by=grid.by[:at] + grid.by[at + 1 :],
-                groups=[grid.groups[k][:at] + grid.groups[k][at + 1 :] for k in keep],
+                groups=[group[:at] + group[at + 1 :] for group in grid.groups],
                 selected=(*grid.selected, (name, level, [x for x in known if x != level])),
             )
         return self._of(grid)
@@ -465,14 +467,12 @@ class RateTable:
             if taken.find(name, fold=False) is not None:
                 raise ValueError(f"The table already has {name!r}. Give the sum another name.")
             parts = grid.named(as_list(given))
-            rest = isinstance(given, Others) or any(part in grid.rests for part in parts)
             values = np.concatenate([grid.values, grid.total(parts)[None]])
             grid = replace(
                 grid,
                 values=values,
                 causes=[*grid.causes, name],
                 sums=grid.sums | {name: grid.elements(parts)},
-                rests=grid.rests + (name,) * rest,
             )
         return self._of(grid)
 
@@ -545,8 +545,8 @@ class RateTable:
     def others(self, causes: Any) -> list[Any]:
         """List the causes that are no part of these, leaving out sums.
 
-        If one of them is the table's own for other deaths, the list also picks the deaths from
-        causes that the table lacks, with a warning.
+        What a total or a wide cause has besides the table's narrower causes is among them, under a
+        name such as ``"rest of All causes"``.
 
         Parameters
         ----------
@@ -560,8 +560,8 @@ class RateTable:
         Raises
         ------
         ValueError
-            If the table lacks one of the causes, or has a total that its other causes do not add up
-            to.
+            If the table lacks one of the causes, or some causes seem to hold others and `nest` has
+            not said whether they do.
 
         See Also
         --------
@@ -579,29 +579,11 @@ class RateTable:
         grid = self._grid
         causes = grid.named(as_list(causes))
         grid.total(causes)
-        span = grid.span(causes)
-        rest = [cause for cause in grid.causes if cause not in grid.sums and cause not in span]
-        rest = outermost(rest, grid.inner)
-        summed = {part for total in grid.totals for part in grid.sums.get(total, ())}  # As ALL is.
-        if totals := [cause for cause in rest if says_total(cause) and cause not in summed]:
-            raise ValueError(
-                f"The table's cause {listing(totals)} looks like a total, which would count deaths "
-                f"twice, and the other causes do not add up to it. {LESS_THE_REST} Or list the "
-                "other causes yourself (in a contrast, with other=)."
-            )
+        rest = grid.outside(grid.span(causes))
+        check_apart(grid, rest, grid.span(causes + rest), set())
+        check_apart(grid, causes, grid.span(causes + rest), set())
         grid.elements(causes + rest)
-        if problem := _overlap(grid, span, rest):
-            warn(f"{problem} Drop any sum from the table, and make it with combine().")
-        elif found := (
-            unstated_parts(grid, rest, span | set(rest)) or unstated_parts(grid, span, set(rest))
-        ):
-            warn(found[0])
-        if odd := [cause for cause in precisions(grid.causes) if cause in rest]:
-            warn(
-                f"The other causes include {listing(odd)}, named as confidence limits, standard "
-                "errors or parts of a cause. If they are, drop them from the table."
-            )
-        return Others(rest)
+        return rest
 
     def extend(self) -> RateTable:
         """Use the nearest cell for ages and years outside the table, instead of refusing them.
@@ -648,7 +630,15 @@ class RateTable:
         >>> (rates.interpolate().lookup(ages)["lung"] * 100_000).round().tolist()
         [279.0, 281.0]
         """
-        return self._of(replace(self._grid, interpolated=True))
+        grid = self._grid
+        for own in grid.own_edges:
+            for edges, every in zip(own, (grid.age_edges, grid.year_edges), strict=True):
+                if np.ptp(np.searchsorted(every, edges)) >= len(edges):
+                    raise ValueError(
+                        "The groups' intervals differ, so they have no midpoints in common. "
+                        "Interpolate one group at a time, after select()."
+                    )
+        return self._of(replace(grid, interpolated=True))
 
     def __repr__(self) -> str:
         grid = self._grid
@@ -658,25 +648,6 @@ class RateTable:
         parts += [f"by {listing(grid.by)}"] * bool(grid.by)
         parts += ["extended"] * grid.extended + ["interpolated"] * grid.interpolated
         return f"<RateTable: {'; '.join(parts)}>"
-
-
-def _overlap(grid: Grid, span: set[Any], rest: list[Any]) -> str | None:
-    """Say why the remaining causes may count some deaths twice."""
-    for cause, inside in grid.possible_inner.items():
-        if cause not in grid.inner and not {cause, *inside} <= span:
-            return f"The codes of {show(cause)} hold {listing(inside, 5)}, which may count twice."
-    for total, parts in grid.possible_sums:
-        equal = [total, *parts] if len(parts) == 1 else [total]
-        if not {total, *parts} <= span and not any(map(says_residual, equal)):
-            return (
-                f"The rates of {show(total)} equal those of {listing(parts, 5)} together, and may "
-                "count their deaths twice."
-            )
-    for total, parts in grid.sums.items():
-        whole = says_all_causes(total) or (says_total(total) and any(map(says_residual, parts)))
-        if whole and (more := beyond_sum(grid, parts, rest)):
-            return f"{show(total)} adds up without {listing(more)}, which may count deaths twice."
-    return None
 
 
 def distinct_causes(case: Any, control: Any) -> tuple[list[Any], list[Any]]:
@@ -702,13 +673,6 @@ def stated_table(
     """
     grid = build_grid(frame, "age", "year", by, 1, search=False)
     return RateTable._of(replace(grid, sums=sums, within=tuple((within or {}).items())))
-
-
-def for_causes(rates: RateTable, *given: Any) -> RateTable:
-    """Give a table that remembers which of the causes given came from `others`."""
-    rests = tuple(cause for causes in given if isinstance(causes, Others) for cause in causes)
-    grid = check_table(rates)._grid
-    return RateTable._of(replace(grid, rests=grid.rests + rests)) if rests else rates
 
 
 def check_table(rates: Any) -> RateTable:

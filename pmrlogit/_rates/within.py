@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from .._util.inputs import as_list
-from .._util.messages import listing, show, warn
+from .._util.messages import listing, show
 from .grid import Grid
 from .icd.groups import read_groups
-from .icd.names import TableNames
-from .labels import folded, misspelt, says_cancers, says_subtotal
+from .labels import folded, misspelt, says_cancers, says_residual, says_subtotal, says_total
+from .nesting import codes
 
 _TUMOUR = re.compile(
     r"(?!.*(benign|non.?(cancer|malig|neopl)|in situ|except|other than)).*"
@@ -29,7 +29,7 @@ def _words(label: Any) -> set[str]:
     return {word.removesuffix("s") for word in re.findall("[a-z]{3,}", folded(label))} - _ANY_CAUSE
 
 
-def beyond_sum(grid: Grid, parts: list[Any], causes: list[Any]) -> list[Any]:
+def _beyond_sum(grid: Grid, parts: list[Any], causes: list[Any]) -> list[Any]:
     """List the causes with deaths that a sum of all causes adds up without."""
     span = set(parts).union(*(grid.inner.get(part, ()) for part in parts))
     return [cause for cause in causes if cause not in span and (grid._rates([cause]) > 0).any()]
@@ -47,39 +47,58 @@ def _named_within(grid: Grid, cause: Any) -> list[Any]:
     return [part for part in parts if _TUMOUR.fullmatch(folded(part)) or folded(part) in sites]
 
 
-def unstated_parts(grid: Grid, causes: Any, beside: set[Any]) -> list[str]:
-    """Say which of some causes seem to hold any that are `beside` them, unknown to the table."""
-    wholes = [grid.sums[total] for total in grid.totals if total in grid.sums]
-    spare = beyond_sum(grid, wholes[0], grid.simple) if wholes else []
-    asked, found = set(causes), []
-    causes = [cause for cause in grid.simple if cause in asked]
-    for cause in (cause for cause in causes if cause not in grid.inner):
+def _doubts(grid: Grid, asked: list[Any], beside: set[Any], seen: set[Any]) -> Iterator[str]:
+    """Say which of some simple causes may share deaths with any that are `beside` them."""
+    summed = {part for total in grid.totals for part in grid.sums.get(total, ())}
+    coded = [cause for cause in grid.simple if cause in beside and codes(cause)]
+    # Where no death is labelled with a cause, equal rates are the sign that it is a sum.
+    equal = {
+        c: parts
+        for c, parts in grid.possible_sums
+        if not any(map(says_residual, [c, *parts[:1] * (len(parts) == 1)]))
+    }
+    for cause in asked:
+        if says_total(cause) and cause not in summed | seen:
+            yield f"By its name, {show(cause)} is a total, though other causes exceed it."
+        span, own = grid.span([cause]), codes(cause)
+        sharing = [c for c in coded if own & codes(c) not in (0, own)] if own else []
         for reason, inside in (
-            ("codes", grid.possible_inner.get(cause, [])),
+            ("codes", sharing),
             ("names", _named_within(grid, cause)),
+            ("rates", [] if cause in seen else equal.get(cause, [])),
         ):
-            if inside := [part for part in inside if part in beside]:
-                spare = [part for part in spare if part not in inside]
-                found.append(
-                    f"By their {reason}, {show(cause)} holds {listing(inside, 5)}, but they are "
-                    "taken as separate causes, so deaths may be missed or rates count twice. Say "
-                    f"what it holds with rates.nest({{{show(cause)}: [...]}})."
-                )
-                break
-    spare = [part for part in spare if part in beside]
-    if wider := [c for c in causes if c not in spare and any(grid.exceeds(c, [p]) for p in spare)]:
-        found.append(
-            f"{show(grid.totals[0])} adds up without {listing(spare, 5)}, so another cause, such "
-            f"as {listing(wider, 3)}, holds those deaths and would miss them. Say "
-            "which with rates.nest()."
+            if inside := [part for part in inside if part in beside and part not in span]:
+                yield f"By their {reason}, {show(cause)} may overlap {listing(inside, 5)}."
+    for parts in [grid.sums[total] for total in grid.totals if total in grid.sums][:1]:
+        spare = [part for part in _beyond_sum(grid, parts, grid.simple) if part in beside]
+        if wider := [c for c in asked if c in parts and any(grid.exceeds(c, [p]) for p in spare)]:
+            yield (
+                f"{show(grid.totals[0])} adds up without {listing(spare, 5)}, so another cause, "
+                f"such as {listing(wider, 3)}, holds those deaths."
+            )
+
+
+def check_apart(grid: Grid, causes: list[Any], beside: set[Any], seen: set[Any]) -> None:
+    """Refuse causes that seem to hold others of those `beside` them, unknown to the table.
+
+    Some deaths are labelled with the causes `seen`.
+    """
+    span = grid.span([cause for cause in causes if cause not in grid.totals])
+    if not span.isdisjoint(grid.totals):  # The total's remainder is it less all the others.
+        span = beside = set(grid.simple)
+    stated = dict(grid.within)
+    asked = [cause for cause in grid.simple if cause in span and cause not in stated]
+    for doubt in _doubts(grid, asked, beside | span, seen):
+        raise ValueError(
+            f"{doubt} Deaths would be missed, or rates would count twice. Say what the wider "
+            "cause holds, which may be nothing, as in rates.nest({'All cancers': ['Lung']})."
         )
-    return found
 
 
 def held_in_map(grid: Grid, groups: pd.DataFrame) -> dict[Any, list[Any]]:
     """Give the table's causes that hold others of its causes, by the codes of a map."""
-    names, held = TableNames(grid), dict[Any, list[Any]]()
-    for revision in groups["revision"].unique() if "part_of" in groups else ():
+    names, held = grid.labels, dict[Any, list[Any]]()
+    for revision in groups["revision"].unique() if "minor" not in groups else ():
         finder = read_groups(groups, int(revision))
         for cause in finder.causes:
             if (part := names.find(cause)) is not None:
@@ -89,14 +108,14 @@ def held_in_map(grid: Grid, groups: pd.DataFrame) -> dict[Any, list[Any]]:
     return {holder: list(dict.fromkeys(parts)) for holder, parts in held.items()}
 
 
-def _warn_of_unmapped(grid: Grid, groups: pd.DataFrame, holders: list[Any]) -> None:
+def _check_mapped(grid: Grid, groups: pd.DataFrame, holders: list[Any]) -> None:
     listed = list(groups["cause"].dropna().unique())
-    found = set(map(TableNames(grid).find, listed))
+    found = set(map(grid.labels.find, listed))
     named = {part for holder in holders for part in _named_within(grid, holder)}
     absent = (cause for cause in grid.simple if cause not in found)
     if odd := [c for c in absent if c in named or any(misspelt(c, name) for name in listed)]:
-        warn(
-            f"The map has no cause called {listing(odd, 5)}, so nothing was taken to hold those. "
+        raise ValueError(
+            f"The map has no cause called {listing(odd, 5)}, so it does not say what holds those. "
             "Name them as the table does, or nest them with a dict."
         )
 
@@ -110,7 +129,7 @@ def nested(grid: Grid, given: Any) -> Grid:
                 "By this map, none of the table's causes holds another. Name them as the table "
                 "does, or give a dict such as {'All cancers': ['Lung cancer']}."
             )
-        _warn_of_unmapped(grid, mapped, list(given))
+        _check_mapped(grid, mapped, list(given))
     elif not isinstance(given, Mapping):
         raise ValueError(
             "Give a dict such as {'All cancers': ['Lung cancer']}, or a map from read_icd_map()."

@@ -242,9 +242,7 @@ class Analyses:
         if not self.inputs.all_others:
             return causes_in_words(self.options["control"])
         dropped = self.inputs.logit._design.info.dropped
-        some_left = self.inputs.deaths.ungrouped or any(
-            why.startswith("from other") for why in dropped
-        )
+        some_left = any(why.startswith("from other") for why in dropped)
         return "the other causes in the reference rates" if some_left else "all other causes"
 
     @property

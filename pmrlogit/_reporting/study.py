@@ -66,7 +66,7 @@ class Report:
         ----------
         path : path
             Its ending chooses the format: ``.html``, ``.docx``, ``.xlsx`` or ``.json``. All but
-            the last need ``pip install 'pmrlogit[report]'``.
+            the last need the extra ``report``.
 
         Returns
         -------

@@ -93,7 +93,11 @@ risk = "log-linear"            # or "linear" (1 + b dose), or "multistage" with 
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
         return f"{{ {', '.join(f'{_toml(k)} = {_toml(v)}' for k, v in value.items())} }}"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _escaped(letter: int) -> str:
+    return f"\\u{letter:04x}" if letter < 2**16 else f"\\U{letter:08x}"
 
 
 def _line(key: str, value: Any, comment: str = "") -> str:
@@ -222,4 +226,6 @@ def template(path: str, options: dict[str, Any]) -> str:
         causes = "\n" + _comment(f"The deaths' commonest causes: {listed}")
     advice = "FILL IN: " * ("dose" not in found) + 'a column, or with [jobs] "cumulative"'
     dose = _line("dose", found.get("dose", ""), advice)
-    return "\n".join(lines) + "\n" + _REST.format(causes=causes, dose=dose)
+    text = "\n".join(lines) + "\n" + _REST.format(causes=causes, dose=dose)
+    # Windows redirects output in the user's code page, so other letters are TOML's escapes.
+    return re.sub("[^\0-~]", lambda letter: _escaped(ord(letter[0])), text)

@@ -12,6 +12,9 @@ _REMEDIES = {
     r"rates\.select\(\)": "select under [rates]",
     r"rates\.combine\(\)|(?<= )combine\(\)": "combine under [rates]",
     r"\boverlap='mean'(.*)'add' or 'max'": r'overlap = "mean"\1"add" or "max"',
+    r"rates\.nest\(\{'(.+)': \['(.+)'\]\}\)": r'nest = { "\1" = ["\2"] } under [rates]',
+    r"rates\.others\(\)": 'control = "all others"',
+    r"\bno_jobs='(\w+)'": r'no_jobs = "\1"',
     r"\b([0-9]+): \[\]": r"\1 = []",
     r"\{9: '162', 10: 'C33-C34'\}": '{ 9 = "162", 10 = "C33-C34" }',
     r"\b(rate|deaths|person_years)=(?=[ ,;.])": r"the key \1",
@@ -28,7 +31,6 @@ _BRACKETS = rf"\((?:{_QUOTED}|[^()]|\([^()]*\))*\)"
 _NAMED_ROWS = re.compile(
     rf"(?<=[0-9] row) {_BRACKETS}|(?<=[0-9] rows) {_BRACKETS}| (?=\((?:rows?|id) ){_BRACKETS}"
 )
-_PAIRS_OF_IDS = re.compile(r"(?s)(write ids differently in [0-9,]+ rows?).*(\. They are taken as)")
 
 
 def in_study_terms(message: Any) -> str:
@@ -41,7 +43,7 @@ def in_study_terms(message: Any) -> str:
 
 def anonymous(message: Any) -> str:
     """Keep a message's counts, but not the rows and workers that it names."""
-    return _NAMED_ROWS.sub("", _PAIRS_OF_IDS.sub(r"\1\2", in_study_terms(message)))
+    return _NAMED_ROWS.sub("", in_study_terms(message))
 
 
 def without_cells(message: str, columns: Collection[Any]) -> str:

@@ -15,6 +15,7 @@ from .._util.arrays import Array
 from .._util.inputs import column, finite_column, real
 from .._util.messages import count, rows, show, strict_keywords
 from .._util.records import People
+from .._util.selection import Selection
 from ..exceptions import UnavailableError
 from .base import Risk
 from .terms.multistage import NAMES, ROLES, MultistageTerm
@@ -90,6 +91,12 @@ class Multistage(Risk):
         column(scope.data, self._id, "matching deaths to their exposure periods (Multistage's id=)")
         column(scope.data, age, "the multistage rate (age=)")
         return [self._id, age]
+
+    def _drop_incomplete(self, scope: Scope, selection: Selection, age: str) -> None:
+        super()._drop_incomplete(scope, selection, age)
+        if self._history is not None:
+            unknown = self._history._is_unknown(selection.take(scope.data[self._id]))
+            selection.drop_missing(selection.spread(unknown), "job records")
 
     def _learn(self, frame: pd.DataFrame, scope: Scope, age: str) -> Multistage:
         assert self._history is not None

@@ -7,6 +7,8 @@ import pickle
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
+from .._util.whole_files import write_whole
+
 File = str | os.PathLike[str] | IO[bytes]
 _Result = TypeVar("_Result")
 
@@ -15,7 +17,7 @@ def write(result: Any, file: File) -> None:
     """Write a result. One that cannot be saved leaves any earlier file as it was."""
     content = pickle.dumps(result, protocol=4)
     if isinstance(file, (str, os.PathLike)):
-        Path(file).write_bytes(content)
+        write_whole([(Path(file), content)])
     else:
         file.write(content)
 

@@ -109,9 +109,18 @@ def _from_format_3(state: _State) -> _State:
     return state
 
 
+def _forget_rests(value: Any) -> None:
+    """Drop a rate table's note of the causes from `others`, which no longer differ from any."""
+    if type(value) is tuple and value[0] == "grid":
+        value[1].pop("rests", None)
+    elif type(value) in (tuple, list, dict):
+        for part in value.values() if type(value) is dict else value:
+            _forget_rests(part)
+
+
 def _from_format_4(state: _State) -> _State:
     """Keep calibrated limits and their cutoffs, under today's keys; and count the clusters."""
-    value = state["value"]
+    _forget_rests(value := state["value"])
     value = value[1][0] if value[0] == "subclass" else value
     fit = value[1][1] if value[0] == "results" else value
     if fit[0] == "fit":

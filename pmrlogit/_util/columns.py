@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-
-from .messages import optional
+import pyarrow as pa
 
 
 def to_pandas(data: Any) -> Any:
@@ -21,7 +20,6 @@ def to_pandas(data: Any) -> Any:
     stream = hasattr(type(data), "__arrow_c_stream__")
     if not stream and not hasattr(type(data), "__arrow_c_array__"):
         return data
-    pa = optional("pyarrow", "io", f"Reading a {type(data).__name__}")
     whole = pa.chunked_array(data if stream else [pa.array(data)])
     if not pa.types.is_struct(whole.type):
         return pd.Series(_from_arrow(whole), name=getattr(data, "name", None) or None)
@@ -59,7 +57,7 @@ def plain_frame(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _from_arrow(values: Any) -> Any:
-    pa, kind = optional("pyarrow", "io", "Reading an Arrow column"), values.type
+    kind = values.type
     if pa.types.is_dictionary(kind):
         values = values.unify_dictionaries().combine_chunks()
         labels = pd.Series(_from_arrow(pa.chunked_array([values.dictionary])))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ import pandas as pd
 from .arrays import Array
 from .columns import plain
 from .inputs import flag, whole
-from .messages import listing, rows, show, warn
+from .messages import listing, rows, show
 
 _TIME = (
     r"(?:[ t:]+[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]+)?)? ?(?:am|pm)?(?:z|[+-][0-9:]{2,5})?)?"
@@ -28,7 +27,7 @@ _FORMS = [
         rf"{_DAY}{_NTH}[-/. ]*{_NAME}[-/, ]*{_YEAR}",
         rf"{_NAME}[-/ ]*{_DAY}{_NTH}[-/, ]+{_YEAR}",
         _EITHER,
-        r"(?P<y>[0-9]{4})(?P<m>[0-9]{2})(?P<d>[0-9]{2})",
+        r"(?P<y>[0-9]{3,4})(?P<m>[0-9]{2})(?P<d>[0-9]{2})",
     )
 ]
 _EITHER_FORM = 3
@@ -37,7 +36,6 @@ MONTHS = {name[:size]: at for at, name in enumerate(_NAMES.split(), 1) for size 
 MONTHS |= {text: at for at in range(1, 100) for text in (str(at), f"{at:02}")}
 _AS_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
 _SERIAL = re.compile(r"-?[0-9]{1,6}(?:\.[0-9]+)?")
-_EARLY = 12 * 12 / 365  # The share of dates that are still dates with day and month swapped.
 
 
 def looks_like_date(text: str) -> bool:
@@ -104,47 +102,24 @@ def as_text(value: Any) -> str:
     return str(int(value) if whole_number else value)
 
 
-def _typed_dates(values: pd.Series, name: str, report: Callable[[str], None]) -> pd.Series:
+def _typed_dates(values: pd.Series, name: str) -> pd.Series:
     local = values.dt.tz_localize(None) if values.dt.tz else values
     days = local.to_numpy().astype("datetime64[D]")
     if (odd := (days < np.datetime64("1600")) | (days >= np.datetime64("2401"))).any():
-        report(
+        raise ValueError(
             f"{name} {days[odd][0]}, and no date from 1600 to 2400, in {rows(values.index, odd)}. "
             "If that is a code for unknown, set it missing."
         )
     return pd.Series(days.astype("datetime64[s]"), values.index, name=values.name)
 
 
-def _probability_of_split(day: Array, month: Array, left: Array, settled: Array) -> float:
-    """Give the probability of the pattern that a spreadsheet leaves, or 1 if it is not there.
-
-    Set for the other order, it converts a date, wrongly, just when the day is 12 or less. It
-    `left` the others as text.
-    """
-    early = day <= 12
-    if not left.any() or early[left].any() or not early[settled].all():
-        return 1.0
-    if (day == month)[settled].all():
-        return 1.0
-    # A day that never varies may stand for an unknown one, and counts only once.
-    dates = settled.sum() if len(set(day[settled])) > 1 else 1
-    return float(_EARLY**dates * (1 - _EARLY) ** min(left.sum(), dates))
-
-
-def read_dates(
-    values: pd.Series,
-    dayfirst: bool | None,
-    earliest_year: int | None,
-    report: Callable[[str], None] = warn,
-) -> pd.Series:
+def read_dates(values: pd.Series, dayfirst: bool | None, earliest_year: int | None) -> pd.Series:
     """Convert a column to dates, without the time of day. Missing values stay missing."""
     values = plain(values)
     if values.dtype.kind == "M":
-        return _typed_dates(values, _subject(values.name), report)
+        return _typed_dates(values, _subject(values.name))
     codes, distinct = pd.factorize(values)
-    return read_distinct_dates(
-        codes, distinct, values.index, values.name, dayfirst, earliest_year, report
-    )
+    return read_distinct_dates(codes, distinct, values.index, values.name, dayfirst, earliest_year)
 
 
 def _subject(column: Any) -> str:
@@ -158,13 +133,17 @@ def read_distinct_dates(
     column: Any,
     dayfirst: bool | None,
     earliest_year: int | None,
-    report: Callable[[str], None],
 ) -> pd.Series:
     """Do as `read_dates`, for a column as `pd.factorize` gives it."""
     name = _subject(column)
     texts = _lowered([v if type(v) is str else as_text(v) for v in distinct.tolist()])
     form, year, month, day, short = _read_parts(texts)
-    either = form == _EITHER_FORM
+    # Digits alone end with the year if they have no month there: 30082019, or 1082019.
+    turned = (form == len(_FORMS) - 1) & (month >= 16) & (month <= 24)
+    year, month, day = np.where(
+        turned, [100 * month + day, year % 100, year // 100], [year, month, day]
+    )
+    either = (form == _EITHER_FORM) | turned
 
     def found_in(bad: Any) -> str:
         where = rows(index, np.append(bad, False)[codes])
@@ -201,20 +180,16 @@ def read_distinct_dates(
         dayfirst = bool(day_first.any())
     if not flag(dayfirst, "dayfirst"):
         day, month = np.where(either, month, day), np.where(either, day, month)
-    # Dates before 1900 are text in any spreadsheet, so they show nothing.
+    # Set for the other order, a spreadsheet converts a date, wrongly, just when its day is 12 or
+    # less. Dates before 1900 are text in any spreadsheet, so they show nothing.
     left, settled = either & ((year >= 1900) | short), present & ~either
-    if (probability := _probability_of_split(day, month, left, settled)) < 1:
-        converted = all(isinstance(value, datetime.date) for value in distinct[settled])
-        problem = (
-            f"{found_in(left)} as text, and every other date has a day of 12 or less: a "
-            "spreadsheet seems to have converted those with the day and month swapped."
+    if left.any() and (day[left] > 12).all() and (day[settled] <= 12).all():
+        refuse(
+            settled & (day != month) & np.array([isinstance(v, datetime.date) for v in distinct]),
+            f"stored as dates, while all with a day above 12, as {show(distinct[left][0])}, are "
+            "text. A spreadsheet seems to have swapped their days and months. Take the column "
+            "from its source again, as text; or, if they are right, write all its dates one way.",
         )
-        if converted and probability < 0.02:
-            report(f"{problem} They were swapped back. Check them against the source.")
-            day, month = np.where(settled, month, day), np.where(settled, day, month)
-            short = short | (settled & short[left].all())  # It guessed their century too.
-        elif converted or probability < 0.02:
-            report(f"{problem} They were left as they are. Check them against the source.")
     if earliest_year is None:
         refuse(
             short,
@@ -250,22 +225,14 @@ def day_as_year(days: Array) -> Array:
     return np.asarray(1970 + years.astype(float) + (days - first) / (following - first))
 
 
-def years_since(births: Array, days: Array, whose: Any = slice(None)) -> Array:
-    """Count birthdays, and the part of the year from the last to the next.
+def years_since(births: Array, days: Array) -> Array:
+    """Count the years between days, which are numbered from 1970.
 
-    Both are in days from 1970. `whose` gives each of `days` its place among the births.
+    Each day of the calendar has the place that it has in a leap year. So ages are whole on
+    birthdays, and a calendar year lasts one year of age, whenever the birthday is.
     """
-    dates = pd.DatetimeIndex(
-        births.astype(np.int64).astype("datetime64[D]").astype("datetime64[s]")
-    )
-    born, month, day = (part.to_numpy(int)[whose] for part in (dates.year, dates.month, dates.day))
-    year = born + np.floor((days - births[whose]) / 365.2425).astype(int)
-    first, last = year.min(initial=1970) - 1, year.max(initial=1970) + 2
-    months = assemble(first, np.arange(12 * (last - first + 1)) + 1, 1).astype(float)
-
-    def birthday(year: Array) -> Array:  # 29 February of a common year is 1 March.
-        return np.asarray(months[12 * (year - first) + month - 1] + day - 1)
-
-    year = year - (birthday(year) > days) + (birthday(year + 1) <= days)
-    latest = birthday(year)
-    return np.asarray(year - born + (days - latest) / (birthday(year + 1) - latest))
+    years = np.arange(1500, 2602)
+    knots = np.column_stack([assemble(years, *day) for day in ((1, 1), (2, 28), (3, 1))])
+    places = (366 * years[:, None] + [0, 58, 60]).ravel()
+    first, last = (np.interp(own, knots.ravel().astype(float), places) for own in (births, days))
+    return np.asarray((last - first) / 366)

@@ -10,16 +10,44 @@ import numpy as np
 import pandas as pd
 
 from .arrays import Array
-from .inputs import aligned, column, finite_column
+from .inputs import aligned, check_not_negative, finite_column, flag
+from .limits import OLDEST
 from .messages import listing, rows, show, warn
 from .rounding import ranks, rounding, tidy
 
-OLDEST = 150  # Beyond this an "age" is in other units, or is a calendar year.
-_LIVING = re.compile(r"|0(\.0)?|alive|living|censored|lost.*|none", re.IGNORECASE)
+_AGE = re.compile(r"(?i)(?<![a-z])age|(?-i:Age)")
 
 
-def read_follow_up(data: pd.DataFrame, entry: Any, age: Any) -> tuple[Array, Array]:
-    """Give the ages at entry and at exit. Without `entry`, all enter at 0."""
+def is_age(name: Any) -> bool:
+    """Tell a time scale that is age, by its column's name. Any other may be in any unit."""
+    return bool(_AGE.search(str(name)))
+
+
+def check_ages(ages: Array, index: pd.Index, name: Any) -> None:
+    """Refuse ages that nobody has."""
+    check_not_negative(ages, index, f"Column {show(name)}")
+    if (bad := ages > OLDEST).any():
+        raise ValueError(
+            f"Column {show(name)} is above {OLDEST}, so not an age in years, in "
+            f"{rows(index, bad)}: {ages[bad][0]:g}. Convert it or, if it is a code for unknown, "
+            "set it missing."
+        )
+
+
+def are_whole(times: Any) -> bool:
+    """Tell a column of completed years: ages or calendar years of which none has a fraction."""
+    times = np.asarray(times, dtype=float)
+    return not (times > np.floor(times)).any()
+
+
+def read_follow_up(
+    data: pd.DataFrame, entry: Any, age: Any, exact: bool = True, ages: bool = False
+) -> tuple[Array, Array]:
+    """Give the times at entry and at exit. Without `entry`, all enter at 0.
+
+    With `ages` they are ages, whatever their names. Whole ages are completed years, and so are
+    taken at the middle of that year, unless they are `exact`.
+    """
     if data.empty:
         raise ValueError("The cohort has no rows.")
     leave = finite_column(data, age, "the age at death or exit (age=)")
@@ -29,6 +57,14 @@ def read_follow_up(data: pd.DataFrame, entry: Any, age: Any) -> tuple[Array, Arr
         enter = finite_column(data, entry, "the age at entry into follow-up (entry=)")
         enter = tidy(enter, rounding(data[entry], 100))
         error = max(error, rounding(data[entry], 100))
+    if ages or is_age(age):
+        check_ages(leave, data.index, age)
+        check_ages(enter, data.index, entry)
+        if not flag(exact, "exact_times") and are_whole(leave):
+            if entry is not None and are_whole(enter):
+                enter, leave = enter + 0.5, leave + 0.5
+            else:  # The middle of what is left of that year of age.
+                leave = (enter.clip(leave, leave + 1) + leave + 1) / 2
     enter = np.where(np.abs(leave - enter) <= error, leave, enter)
     if (bad := leave < enter).any():
         raise ValueError(
@@ -56,19 +92,6 @@ def warn_of_never_at_risk(index: pd.Index, cases: Array) -> None:
             f"The cases in {rows(index, cases)} die at the age at which they enter, so they were "
             "never at risk and are left out, as in R and SAS. Check their ages."
         )
-
-
-def read_causes(data: pd.DataFrame, cause: Any) -> pd.Series:
-    """Give the causes of death, which are missing for those who left alive."""
-    causes = column(data, cause, "the causes of death (cause=)")
-    living = [c for c in causes.dropna().unique() if _LIVING.fullmatch(str(c).strip())]
-    if living:
-        raise ValueError(
-            f"Column {show(cause)} has {listing(living)} in "
-            f"{rows(data.index, causes.isin(living).to_numpy())}, which would count as a cause of "
-            "death. Set it missing for those who left follow-up alive."
-        )
-    return causes
 
 
 def with_exposures(frame: pd.DataFrame, exposures: Any) -> pd.DataFrame:

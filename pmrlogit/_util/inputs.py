@@ -12,6 +12,7 @@ import pandas as pd
 
 from .arrays import Array
 from .columns import plain, plain_frame, to_pandas
+from .limits import MOST_BREAKS, check_limit
 from .messages import count, listing, rows, show, suggest
 
 
@@ -179,10 +180,12 @@ def real(value: Any, name: str, *, above: float = -np.inf, least: float = -np.in
     return float(value)
 
 
-def whole(value: Any, name: str, least: int) -> int:
+def whole(value: Any, name: str, least: int, most: int | None = None) -> int:
     """Check an option that must be a whole number."""
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
         raise ValueError(f"{name} must be a whole number, {least} or more, not {show(value)}.")
+    if most is not None:
+        check_limit(int(value), most, name)
     return int(value)
 
 
@@ -238,8 +241,10 @@ def flag(value: Any, name: str) -> bool:
     return bool(value)
 
 
-def increasing(values: Any, name: str) -> Array:
+def increasing(values: Any, name: str, most: int | None = MOST_BREAKS) -> Array:
     """Check the edges of intervals."""
+    if most is not None and (isinstance(values, range) or np.ndim(values)):
+        check_limit(len(values), most, f"The number of {name}")
     breaks = vector(values, name)
     if not len(breaks):
         raise ValueError(f"{name} is empty. Give at least the first, as in [0].")

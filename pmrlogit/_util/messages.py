@@ -140,12 +140,14 @@ def waiting(title: str) -> Iterator[None]:
             clock.join()
 
 
-def optional(module: str, extra: str, purpose: str) -> Any:
+def optional(module: str, purpose: str) -> Any:
     """Import a library of an extra, or say how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        package = module.partition(".")[0]
+        package = {"docx": "python-docx"}.get(package, package).replace("_", "-")
         raise MissingExtraError(
-            f"{purpose} needs the package {module.partition('.')[0]}. Install it with: "
-            f"pip install 'pmrlogit[{extra}]'"
+            f"{purpose} needs the package {package}. Install it with: "
+            f"python -m pip install {package}"
         ) from error

@@ -11,6 +11,7 @@ import pandas as pd
 from .arrays import Array
 from .columns import plain
 from .dates import MONTHS, as_text, assemble, day_as_year, read_dates
+from .follow_up import are_whole
 from .messages import listing, rows, show
 
 DECIMAL, DAY, MONTH, YEAR = range(4)
@@ -56,17 +57,14 @@ def year_and_month(text: str) -> tuple[int, int] | None:
     return None
 
 
-def number_style(values: pd.Series) -> str:
-    """Tell years with a "fraction" from a column of whole years as "float"s, and from "other"s."""
+def has_fractions(values: pd.Series) -> bool:
+    """Tell a column of decimal years, in which 1960 is a moment and not a whole year."""
     values = plain(values)
-    if values.isna().all():
-        return "float"
     if values.dtype.kind == "f":
-        years = values[np.isfinite(values)]
-        return "fraction" if (years % 1).any() else "other" if (years > 2400).any() else "float"
+        return not are_whole(values)
     distinct = () if values.dtype.kind in "iuM" else values.dropna().unique()
     texts = (as_text(value).strip() for value in distinct)
-    return "fraction" if any(t != "inf" and _DECIMAL.fullmatch(t) for t in texts) else "other"
+    return any(text != "inf" and _DECIMAL.fullmatch(text) for text in texts)
 
 
 def _whole_days(days: Array) -> Dates:
@@ -82,11 +80,7 @@ def read_partial_dates(
     """Read dates, months, years and decimal years. With `decimal`, 1960 is 1 January."""
     values = plain(values)
     if values.dtype.kind == "M":
-
-        def refuse(problem: str) -> None:
-            raise ValueError(problem)
-
-        return _whole_days(read_dates(values, None, None, refuse).to_numpy())
+        return _whole_days(read_dates(values, None, None).to_numpy())
     if values.dtype.kind in "iuf":
         years = values.to_numpy(float, na_value=np.nan)
         odd = np.isfinite(years) & ((years < 1600) | (years > 2400))
@@ -119,7 +113,7 @@ def read_partial_dates(
 
 def midpoint_days(values: pd.Series, dayfirst: bool | None, earliest_year: Any) -> pd.Series:
     """Give each date, with the day in the middle of a month or a year that has none."""
-    dates = read_partial_dates(values, number_style(values) == "fraction", dayfirst, earliest_year)
+    dates = read_partial_dates(values, has_fractions(values), dayfirst, earliest_year)
     days = np.floor(year_as_days(np.where(np.isfinite(dates.low), dates.middle, np.nan)) + 1e-6)
     found = days.astype("timedelta64[D]") + np.datetime64(0, "s")
     return pd.Series(found, values.index, name=values.name)

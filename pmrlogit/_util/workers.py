@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from contextlib import suppress
 from decimal import Decimal
 from functools import cached_property
 from numbers import Real
@@ -14,11 +13,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
-from scipy import sparse, stats
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from .arrays import Array
-from .messages import listing, rows, show, warn
+from .messages import listing, rows, show
 from .rounding import ROUNDING
 
 _SAME_DATE = 0.01  # Years. Ages are often kept to two decimals.
@@ -108,16 +107,13 @@ class IdLookup:
         same = (workers < 0) & free & (first == last)
         apart = ~same & (free | ((twin >= 0) & (workers < 0)))
         workers[same] = twin[same]
-        for code in np.flatnonzero(same):  # A number cannot keep its zeros, so needs no warning.
-            same[code] = isinstance(found[code], str) and isinstance(self._ids[twin[code]], str)
-        for odd, verdict in ((same, "the same"), (apart, "different workers")):
-            if odd.any():
-                warn(
-                    f"{name} and {self._owner} write ids differently in "
-                    f"{rows(ids.index, odd[codes])}: "
-                    f"{listing(zip(found[odd], self._ids[twin[odd]], strict=True), 3)}. They are "
-                    f"taken as {verdict}. Write each worker's id one way, unlike any other's."
-                )
+        if apart.any():
+            raise ValueError(
+                f"{name} and {self._owner} have ids that may be one worker's or two workers', in "
+                f"{rows(ids.index, apart[codes])}: "
+                f"{listing(zip(found[apart], self._ids[twin[apart]], strict=True), 3)}. Write each "
+                "worker's id one way, unlike any other's."
+            )
         return np.asarray(workers[codes])
 
 
@@ -135,65 +131,53 @@ def _check_digits(name: str, ids: pd.Index, others: pd.Index) -> None:
 def check_repeats(
     data: pd.DataFrame, dead: Array, enter: Array, leave: Array, years: Array, id: Any = "id"
 ) -> None:
-    """Warn of workers whose time or death is counted twice.
+    """Refuse workers whose time or death is counted twice.
 
     A worker may have several rows, one after another. Workers who share an id are told apart by
-    their dates.
+    their dates. Without ids, only deaths whose ages are known to the day can be seen to be copies.
     """
     if (ids := id_column(data, id)) is None:
-        again = _copied_deaths(data, dead, leave, enter if (enter < leave).any() else years)
+        again = dead & (np.abs(leave - np.round(leave, 2)) > ROUNDING)
+        again[again] = pd.Index(leave[again]).duplicated(keep=False)
+        again[again] = copies(data[again])
         how = "are identical to earlier rows"
     else:
         again = _repeated_ids(number_workers(ids, loosely=True)[0], dead, enter, leave, years)
         shared = listing(ids[again].unique(), 3)
-        how = f"have an id ({shared}) whose time or death is in another row"
+        how = f"repeat an id ({shared}) whose time or death is in another row"
     if again.any():
-        _warn_of_repeats(data, again, how)
+        raise ValueError(
+            f"Some workers would be counted twice: {rows(data.index, again)} {how}. Drop the "
+            "duplicates. If they are different people, or a resample, give each row an id of its "
+            "own, as with data.assign(id=range(len(data)))."
+        )
 
 
-def check_copied_rows(data: pd.DataFrame, used: Array) -> None:
-    """Warn of deaths that equal others in every column, their id among them.
-
-    So many copies as resampling or expanding weights would make are taken to be meant.
-    """
-    if (ids := id_column(data)) is None or pd.Index(ids).is_unique:
+def check_repeated_deaths(data: pd.DataFrame, dead: Array, age: Any, year: Any) -> None:
+    """Do the same for rows without follow-up, which may lack an age or a year."""
+    ids = id_column(data)
+    if (age not in data) if ids is None else pd.Index(ids).is_unique:
         return
-    again = ids.duplicated(keep=False).to_numpy() & ids.notna().to_numpy() & used
-    again &= _copies(data, again)
-    if 0 < again.sum() < 0.3 * used.sum():
-        _warn_of_repeats(data, again, "are identical to earlier rows")
+    ages, years = times_in(data, age), times_in(data, year)
+    if ids is not None and np.isnan(ages).all():  # Nothing tells namesakes apart but their rows.
+        dead, ages = dead & ids.duplicated(keep=False).to_numpy(), np.zeros(len(data))
+        dead[dead] = copies(data[dead], keep=False)
+    check_repeats(data, dead, ages, ages, years)
 
 
-def check_repeated_cases(data: pd.DataFrame, cases: Array, dates: list[Any]) -> None:
-    """Warn of cases with one id and the same `dates` in rows that differ, as after a join to jobs.
-
-    A control may rightly serve in several matched sets.
-    """
-    ids, dates = id_column(data), [name for name in dates if name in data]
-    if ids is None or not dates or pd.Index(ids[cases]).is_unique:
-        return
-    cases = cases & ids.notna().to_numpy()
-    cases &= ~_copies(data, cases)
-    deaths = data.loc[cases, dates].set_index(ids[cases].to_numpy())
-    again = np.zeros(len(data), dtype=bool)
-    again[cases] = deaths.reset_index().duplicated().to_numpy()
-    # Where ids are shared, as between plants, a few deaths agree by chance.
-    if again.sum() > deaths.index.duplicated().sum() / 2:
-        _warn_of_repeats(data, again, "have the id and dates of a case in an earlier row")
+def times_in(data: pd.DataFrame, name: Any) -> Array:
+    """Give a column of ages or years, or NaN if the data have no such numbers."""
+    if isinstance(values := data.get(name), pd.Series) and values.dtype.kind in "iuf":
+        return values.to_numpy(float, na_value=np.nan)
+    return np.full(len(data), np.nan)
 
 
-def _copies(data: pd.DataFrame, among: Array) -> Array:
-    again = np.zeros(len(data), dtype=bool)
-    with suppress(TypeError):  # Of a column of lists, say.
-        again[among] = data[among].duplicated().to_numpy()
-    return again
-
-
-def _warn_of_repeats(data: pd.DataFrame, again: Array, how: str) -> None:
-    warn(
-        f"Some workers are counted twice: {rows(data.index, again)} {how}. Drop the duplicates "
-        "or, if they are different people, give each an id of their own."
-    )
+def copies(frame: pd.DataFrame, keep: Any = "first") -> Array:
+    """Mark the rows that equal an earlier one in every column."""
+    try:
+        return np.asarray(frame.duplicated(keep=keep), dtype=bool)
+    except TypeError:  # A column of lists.
+        return np.asarray(frame.astype(str).duplicated(keep=keep), dtype=bool)
 
 
 def id_column(data: pd.DataFrame, id: Any = "id") -> pd.Series | None:
@@ -235,6 +219,7 @@ def worker_numbers(data: pd.DataFrame, born: Array, enter: Array, leave: Array) 
 
 def _repeated_ids(workers: Array, dead: Array, enter: Array, leave: Array, years: Array) -> Array:
     again = np.zeros(len(workers), dtype=bool)
+    workers = np.where(dead | (enter < leave), workers, -1)
     some = np.flatnonzero((workers >= 0) & (np.bincount(workers + 1)[workers + 1] > 1))
     born = years - leave
     for key in (born, enter, leave):
@@ -244,19 +229,3 @@ def _repeated_ids(workers: Array, dead: Array, enter: Array, leave: Array, years
         overlap = np.minimum(leave[one], leave[two]) - np.maximum(enter[one], enter[two])
         again[two[same & ((overlap > _SAME_DATE) | (dead[one] & dead[two]))]] = True
     return again
-
-
-def _copied_deaths(data: pd.DataFrame, dead: Array, leave: Array, other: Array) -> Array:
-    """Mark the deaths that equal others in every column, if so many would not arise by chance.
-
-    That is judged from how often the rest share their age at death, and some `other` time.
-    """
-    exact = dead & (np.abs(leave - np.round(leave, 2)) > ROUNDING)
-    if not pd.Series(leave[exact]).duplicated().any():
-        return np.zeros(len(data), dtype=bool)
-    again = _copies(data, exact)
-    rest = exact & ~again
-    counts = (np.unique(times[rest], return_counts=True)[1] for times in (leave, other))
-    shares = [(2 + n @ (n - 1)) / rest.sum() ** 2 for n in counts]
-    by_chance = exact.sum() ** 2 / 2 * np.prod(shares)
-    return again & (stats.poisson.sf(again.sum() - 1, by_chance) < 0.01)

@@ -58,8 +58,12 @@ def from_person_time(
     groups: Array,
     size: int,
     doses: Doses | None,
+    needed: list[Any],
 ) -> Expected:
-    """Multiply the rates by the person-years, each in the category of its own dose."""
+    """Multiply the rates by the person-years, each in the category of its own dose.
+
+    A missing rate gives NaN, unless it is of the causes `needed`.
+    """
     edges = lifelines.table_edges(rates)
     expected, time = np.zeros((len(values), size)), np.zeros(size)
     curved = (doses.history, doses.lag, doses.edges) if doses else None
@@ -68,8 +72,10 @@ def from_person_time(
         if doses and curves:
             own = doses.divide(own, curves(pieces.row, pieces.middle))
         rows = some.at(pieces.row, pieces.middle, columns=rates._grid.by)
-        placed = rates._place(rows, lifelines.age, lifelines.year)
+        placed = lifelines.place(rates, rows)
         expected += ManyRates(placed, values).summed(pieces.length, own, size)
+        if needed and np.isnan(expected).any():
+            placed.rates(needed)
         time += np.bincount(own, pieces.length, size)
     return Expected(expected, time, np.zeros(1), expected, np.zeros(1))
 
@@ -78,15 +84,7 @@ def from_shares(
     placed: Placement, values: Array, among: list[Any], groups: Array, size: int
 ) -> Expected:
     """Sum, over the deaths, the reference's share of its own deaths that is from each cause."""
-    try:
-        many, weights = ManyRates(placed, values), 1 / placed.rates(among, positive=True)
-    except ValueError as error:
-        if len(among) == 1 or "is missing at" not in str(error):
-            raise
-        raise ValueError(
-            f"{error} The shares need every cause's rate. If the missing ones are too rare to "
-            f"matter, use pmr.RateTable(rates.to_frame().fillna(0), by={placed.grid.by})."
-        ) from None
+    many, weights = ManyRates(placed, values), 1 / placed.rates(among, positive=True)
     expected, squares = (many.summed(weights, groups, size, power) for power in (1, 2))
     return Expected(expected, np.bincount(groups, minlength=size), squares, expected, squares)
 

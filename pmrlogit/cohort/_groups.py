@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._rates.labels import check_levels
 from .._util.arrays import Array
 from .._util.inputs import aligned, as_list, column
 from .._util.messages import rows, show
@@ -27,6 +28,7 @@ def read_groups(data: pd.DataFrame, by: Any, used: Any = slice(None)) -> tuple[A
                 f"{show(name)} is missing in {rows(values.index, values.isna().to_numpy())}. Give "
                 "these rows a level of their own, or leave them out."
             )
+        check_levels(values, values.unique(), f"Column {show(name)}")
         keys[f"{name}_{len(keys) + 1}" if name in keys else name] = values.array
     frame = pd.DataFrame(keys)
     numbers = frame.groupby(list(keys), observed=True).ngroup().to_numpy()

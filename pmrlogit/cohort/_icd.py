@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,14 +10,23 @@ import pandas as pd
 
 from .._rates.grid import Grid
 from .._rates.icd.codes import code_text, may_lack_zeros, parse_code
-from .._rates.icd.groups import COARSE, REVISIONS, Groups, check_groups, read_groups
-from .._rates.icd.names import TableNames
+from .._rates.icd.groups import (
+    COARSE,
+    REVISIONS,
+    Groups,
+    check_groups,
+    check_revisions,
+    read_groups,
+    residual_of,
+)
+from .._rates.labels import says_residual
 from .._rates.table import RateTable, check_table
 from .._rates.within import held_in_map
 from .._util.arrays import Array
 from .._util.inputs import aligned, as_list, flag, numbers
 from .._util.messages import listing, rows, show, strict_keywords, suggest, warn
 
+UNGROUPED = "ungrouped"
 _UNREADABLE, _AMBIGUOUS = object(), object()
 _PROBLEMS = {
     _UNREADABLE: "are not codes of that ICD revision. Correct them or revision=, or set them "
@@ -29,35 +37,25 @@ _PROBLEMS = {
 }
 
 
-def _settle_final_zeros(codes: list[Any], found: list[Any], finder: Groups, revision: int) -> None:
-    """Decide whether 163 was 163.0, which a number cannot show and a spreadsheet drops."""
+def _check_final_zeros(codes: list[Any], found: list[Any], finder: Groups, revision: int) -> None:
+    """Refuse to guess whether 163 was 163.0, which a number cannot show and a spreadsheet drops."""
     texts = [code_text(code) for code in codes]
     dotted = [text for text in texts if "." in text]
-    is_dotted = any(isinstance(c, Real) and "." in t for c, t in zip(codes, texts, strict=True))
     zeros_kept = any(text.endswith(".0") for text in dotted)
-    changed, kept = [], []
-    for at, (code, text) in enumerate(zip(codes, texts, strict=True)):
+    doubtful = []
+    for code, text, own in zip(codes, texts, found, strict=True):
         span = parse_code(f"{text}.0", revision) if text.isdigit() else None
-        if span is None or found[at] is _AMBIGUOUS or (cause := finder.find(span)) == found[at]:
+        if span is None or own is _AMBIGUOUS or (cause := finder.find(span)) == own:
             continue
-        if cause is None and found[at] is not COARSE:  # The map has no such subdivision.
+        if cause is None and own is not COARSE:  # The map has no such subdivision.
             continue
-        if isinstance(code, Real) and is_dotted:
-            found[at] = cause
-            changed.append(f"{text}.0")
-        elif isinstance(code, (float, np.floating)) or (dotted and not zeros_kept):
-            kept += [text] * (found[at] is not COARSE)
-    if changed:
-        warn(
-            f"The ICD-{revision} codes are numbers, which cannot show a final '.0'. As others have "
-            f"a fourth digit, {listing(changed, 5)} were read with it; without it their causes "
-            "would differ. Give the codes as text to be sure."
-        )
-    if kept:
-        warn(
-            f"The ICD-{revision} codes {listing(kept, 5)} were read as whole categories. If they "
-            "lost a final '.0' by being stored as numbers, their causes differ: give the codes as "
-            "text, from the source."
+        if isinstance(code, (float, np.floating)) or (dotted and not zeros_kept):
+            doubtful.append(text)
+    if doubtful:
+        raise ValueError(
+            f"The ICD-{revision} codes {listing(doubtful, 5)} may have lost a final '.0' by being "
+            "stored as numbers, and with it their causes differ. Give the codes as text from the "
+            "source, or say that they are as written with zeros_lost=False."
         )
 
 
@@ -71,8 +69,8 @@ def _look_up(codes: list[Any], finder: Groups, revision: int, zeros_lost: bool |
     found = read(bool(zeros_lost))
     if zeros_lost is None and may_lack_zeros(texts):
         found = [a if a == b else _AMBIGUOUS for a, b in zip(found, read(True), strict=True)]
-    if not zeros_lost:
-        _settle_final_zeros(codes, found, finder, revision)
+    if zeros_lost is None:
+        _check_final_zeros(codes, found, finder, revision)
     spans = (parse_code(text, revision, bool(zeros_lost)) for text in texts)
     wide = {
         text: cause
@@ -88,17 +86,17 @@ def _look_up(codes: list[Any], finder: Groups, revision: int, zeros_lost: bool |
     return found
 
 
-def _check_names(found: Array, named: Array, codes: pd.Series, names: TableNames) -> None:
+def _check_names(found: Array, named: Array, codes: pd.Series, grid: Grid) -> None:
     """Refuse deaths from causes that the table lacks, which no ratio or fit could count."""
     if (bad := pd.notna(found) & pd.isna(named)).any():
         lacking = pd.unique(found[bad])
         raise ValueError(
             f"The rate table lacks {listing(lacking, 5)}, for the codes "
             f"{listing(pd.unique(codes[bad]), 5)} in {rows(codes.index, bad)}. "
-            f"{suggest(lacking[0], names.causes)} Name the groups as the table does."
+            f"{suggest(lacking[0], grid.causes)} Name the groups as the table does."
         )
     widened = [
-        cause for cause in pd.unique(found) if cause is not None and names.find(cause) is None
+        cause for cause in pd.unique(found) if cause is not None and grid.labels.find(cause) is None
     ]
     if (wide := pd.Series(found).isin(widened).to_numpy()).any():
         warn(
@@ -109,15 +107,38 @@ def _check_names(found: Array, named: Array, codes: pd.Series, names: TableNames
 
 
 def _check_nesting(groups: Any, grid: Grid, given: set[Any]) -> None:
-    """Warn if deaths were given a narrow cause that the table would not count in a wider one."""
+    """Refuse if deaths were given a narrow cause that the table would not count in a wider one."""
     for holder, parts in ({} if isinstance(groups, Mapping) else held_in_map(grid, groups)).items():
         span = grid.span([holder])
         if apart := [part for part in parts if part in given and not grid.span([part]) <= span]:
-            warn(
+            raise ValueError(
                 f"The rate table does not know that {show(holder)} holds {listing(apart, 5)}, and "
                 "would leave those deaths out of it. Tell it with rates = rates.nest(groups), "
                 "and use that table from here on."
             )
+
+
+def _narrowest(cause: Any, finder: Groups, grid: Grid) -> Any:
+    """Give the table's name for a cause, or else for the narrowest that holds it, or None."""
+    found = map(grid.labels.find, [cause, *finder.holders(cause)])
+    return next((own for own in found if own is not None), None)
+
+
+def _remaining(groups: Any, other: Any, grid: Grid | None) -> Any:
+    """Name the cause of the codes in no group."""
+    other = residual_of(groups) if other is None else other
+    label = UNGROUPED if other is None else other
+    if grid is None:
+        return label
+    if (own := grid.labels.find(label)) is not None:
+        return own
+    # Only if every other cause of the table has a group are they surely its remaining deaths.
+    names = list(groups) if isinstance(groups, Mapping) else list(groups["cause"].dropna().unique())
+    return (
+        grid.rest
+        if says_residual(label) and grid.outside(grid.span(grid.named(names))) == [grid.rest]
+        else label
+    )
 
 
 @strict_keywords
@@ -135,8 +156,7 @@ def classify(
     Parameters
     ----------
     codes : Series or array_like
-        Text or numbers, with or without the dot and leading zeros. Missing stays missing. Among
-        numbers with a fourth digit, 163 is read as 163.0, with a warning if that matters.
+        Text or numbers, with or without the dot and leading zeros. Missing stays missing.
     groups : dict or DataFrame
         Each cause's codes and ranges, as in ``{"lung": "162-163, 165"}``, or by revision, as in
         ``{"lung": {9: "162", 10: "C33-C34"}}``. A range includes all subdivisions of its ends.
@@ -144,10 +164,12 @@ def classify(
     revision : int or array_like
         The ICD revision, from 5 to 10, of all the codes or of each.
     other : label, optional
-        The cause for codes in no group. Without it they are left missing, with a warning.
+        The cause for codes in no group. By default it is the map's own, as NIOSH's "Other
+        causes"; or that of `rates`, if its other causes all have groups; or ``"ungrouped"``.
     zeros_lost : bool, optional
         Whether undotted codes all had four digits, so that 119 is 011.9. It is needed only if
-        their lengths differ, none starts with 0, and the groups depend on it.
+        their lengths differ, none starts with 0, and the groups depend on it. False also says that
+        163 is not 163.0, which is needed if a lost final zero would change a cause.
     rates : RateTable, optional
         Check each death's cause against this table, and write it as the table does. If the table
         lacks it, the death has the narrowest cause that holds it in the map, with a warning.
@@ -166,7 +188,7 @@ def classify(
     Warns
     -----
     ValueWarning
-        If codes are in no group and `other` is not given, or may have lost a final ``.0``.
+        If codes are too coarse for the map's narrowest causes, or are given a wider cause.
 
     See Also
     --------
@@ -192,7 +214,8 @@ def classify(
     if (bad := present & ~np.isin(revisions, REVISIONS)).any():
         raise ValueError(f"revision must be from 5 to 10, but is not in {rows(codes.index, bad)}.")
 
-    names = None if rates is None else TableNames(check_table(rates)._grid)
+    check_revisions(groups, np.unique(revisions[present]))
+    grid = None if rates is None else check_table(rates)._grid
     found, named = np.full((2, len(codes)), None, dtype=object)
     for number in np.unique(revisions[present]):
         some = present & (revisions == number)
@@ -201,8 +224,8 @@ def classify(
         finder = read_groups(groups, int(number))
         causes[:] = _look_up(list(distinct[used]), finder, int(number), zeros_lost)
         found[some] = causes[places]
-        if names:
-            own = {cause: names.narrowest(cause, finder) for cause in set(causes) - {None}}
+        if grid:
+            own = {c: _narrowest(c, finder, grid) for c in set(causes) - {None, *_PROBLEMS}}
             causes[:] = [own.get(cause) for cause in causes]
             named[some] = causes[places]
     for mark, problem in _PROBLEMS.items():
@@ -211,18 +234,11 @@ def classify(
                 f"{listing(pd.unique(codes[bad]), 5)}, in {rows(codes.index, bad)}, {problem}"
             )
     unmatched = present & pd.isna(found)
-    if names:
-        _check_names(found, named, codes, names)
-        _check_nesting(groups, check_table(rates)._grid, set(named))
+    if grid:
+        _check_names(found, named, codes, grid)
+        _check_nesting(groups, grid, set(named))
         found = named
-        # A table of some causes and their total needs no name for the rest.
-        other = other if other is None else names.find(other) or other
-    found[unmatched] = other
-    if other is None and unmatched.any():
-        warn(
-            f"{listing(pd.unique(codes[unmatched]), 5)}, in {rows(codes.index, unmatched)}, are in "
-            "no group. Their cause is left missing, as for the living: name it with other=."
-        )
+    found[unmatched] = _remaining(groups, other, grid)
     result = pd.Series(found, codes.index, name="cause", dtype=object)
     result.attrs["unmatched"] = codes[unmatched].astype(object).value_counts().to_dict()
     return result

@@ -12,16 +12,19 @@ import pandas as pd
 from .._history.history import ExposureHistory
 from .._history.measures import measures_in
 from .._history.periods import ExposurePeriods
+from .._rates.deaths import read_causes
+from .._rates.grid import Placement
 from .._rates.table import RateTable, check_table
 from .._util.arrays import Array, expand_ranges
-from .._util.follow_up import read_causes, read_follow_up, with_exposures
-from .._util.inputs import as_frame, column, finite_column
+from .._util.follow_up import are_whole, read_follow_up, with_exposures
+from .._util.inputs import as_frame, column, finite_column, flag
 from .._util.messages import progress
 from .._util.rounding import rounding, tidy
 from .._util.workers import check_repeats, worker_numbers
 
 _SLIVER = 1e-9  # Years. A cut nearer than this to another is the same cut, rounded differently.
 _CHUNK = 10_000
+LEAP_DAYS = 0.01  # Years by which a year found from two ages may be out, as leap days fall.
 _Cuts = tuple[Array, Array]
 
 
@@ -60,16 +63,22 @@ class Lifelines:
     leave: Array
     years: Array
     late: bool = True  # False if all are followed from time 0.
+    slack: float = LEAP_DAYS  # By how much the year of entry may be out.
 
     @classmethod
-    def read(cls, data: Any, entry: Any, age: Any, year: Any) -> Lifelines:
-        data = as_frame(data)
-        enter, leave = read_follow_up(data, entry, age)
-        years = leave
+    def read(cls, data: Any, entry: Any, age: Any, year: Any, exact: bool) -> Lifelines:
+        """Read a cohort. Unless `exact`, whole ages and years stand for their middles."""
+        data, exact = as_frame(data), flag(exact, "exact_times")
+        enter, leave = read_follow_up(data, entry, age, exact, year is not None)
+        years, rough = leave, not exact and are_whole(data[age])
         if year is not None:
             years = finite_column(data, year, "the year at exit (year=)")
             years = tidy(years, rounding(data[year], 2000))
-        return cls(data, age, year, enter, leave, years, entry is not None)
+            if not exact and are_whole(years):
+                years, rough = years + 0.5, True
+        return cls(
+            data, age, year, enter, leave, years, entry is not None, 1 if rough else LEAP_DAYS
+        )
 
     def with_measures(self, exposures: Any) -> Any:
         """Add to some exposures the functions of any columns that a history measured at exit."""
@@ -128,13 +137,23 @@ class Lifelines:
             frame[self.year] = self.years[row] - (self.leave[row] - ages)
         return frame if exposures is None else with_exposures(frame, exposures)
 
+    def place(self, rates: RateTable, frame: pd.DataFrame) -> Placement:
+        """Find rows from `at` in a table, which need not begin before follow-up surely had."""
+        years, grid = frame[self.year].to_numpy(), rates._grid
+        first = grid.ends(grid.group_numbers(frame) if grid.own_edges else 0)[1, 0]
+        if (early := (years < first) & (years > first - self.slack)).any():
+            frame = frame.copy(deep=False)
+            frame[self.year] = np.where(early, first, years)
+        return rates._place(frame, self.age, self.year)
+
     def table_edges(self, rates: RateTable) -> tuple[Array, Array]:
         """Check that a table covers the follow-up, and give where its rates change."""
         grid = check_table(rates)._grid
         grid.check_selected(self.data)
+        grid.check_unit()
         alive = np.flatnonzero(self.leave - self.enter > 2 * _SLIVER)
         for ages in (self.enter + _SLIVER, self.leave - _SLIVER):
-            rates._place(self.at(alive, ages[alive], columns=grid.by), self.age, self.year)
+            self.place(rates, self.at(alive, ages[alive], columns=grid.by))
         ages = np.union1d(grid.age_edges, np.arange(150.0)) if grid.interpolated else grid.age_edges
         return ages, grid.year_edges
 

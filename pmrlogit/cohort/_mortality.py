@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from .._history.history import ExposureHistory
 from .._rates.grid import Grid
@@ -16,17 +14,13 @@ from .._rates.nesting import outermost
 from .._rates.outline import outline
 from .._rates.table import RateTable, check_table
 from .._util.arrays import Array
-from .._util.follow_up import read_causes
 from .._util.inputs import as_frame, as_list, check_alpha
 from .._util.messages import check_choice, count, listing, strict_keywords, warn
-from .._util.workers import check_repeats
-from . import _exact
-from ._expected import Doses, Expected, from_controls, from_person_time, from_shares
-from ._groups import read_groups
+from ._counts import Counted, Request, ratios
+from ._expected import Doses
 from ._lexis import Lifelines
 from ._mortality_table import COLUMNS, MortalityTable
 from ._person_years import dose_edges
-from ._tally import Tally
 
 _TITLES = {
     "PMR": "Proportionate mortality ratios",
@@ -83,23 +77,6 @@ def _index(causes: list[Any], labels: pd.DataFrame) -> pd.Index:
     return pd.MultiIndex.from_arrays([names.repeat(len(labels)), *(groups[n] for n in groups)])
 
 
-def _ratios(kind: str, observed: Array, sums: Expected, alpha: float) -> dict[str, Array]:
-    """Give the table's columns, from figures with a row a cause and a column a group."""
-    deaths, expected, size, squares = (
-        np.broadcast_to(x, observed.shape).ravel()
-        for x in (observed, sums.deaths, sums.size, sums.squares)
-    )
-    known = np.where(expected > 0, expected, np.nan)
-    if kind == "smr":
-        lower, upper, pvalue = _exact.poisson(deaths, known, alpha)
-    elif kind == "pmr":
-        lower, upper, pvalue = _exact.binomial(deaths, known, size, alpha)
-    else:
-        lower, upper, pvalue = _exact.against_controls(deaths, known, squares, alpha)
-    figures = deaths, expected.copy(), deaths / known, lower / known, upper / known, pvalue
-    return dict(zip(COLUMNS, figures, strict=True))
-
-
 def _explain_blanks(table: pd.DataFrame, meant: Array) -> list[str]:
     """Say why some rows have no ratio, and warn unless they have no deaths either."""
     causes, none = table.index.get_level_values("cause"), table["expected"] == 0
@@ -116,126 +93,72 @@ def _explain_blanks(table: pd.DataFrame, meant: Array) -> list[str]:
     return notes
 
 
-class _Counted(NamedTuple):
-    """The deaths, with a row a cause and a column a group, and what they rest on."""
+def _account(counted: Counted) -> list[str]:
+    """Say what became of the deaths that are not in a row of their own cause."""
+    deaths, notes = counted.deaths, []
 
-    observed: Array
-    expected: Expected
-    labels: pd.DataFrame
-    tally: Tally
-    used: Array
-    basis: str
-    outside: int
+    def note(labels: list[Any], outcome: str, remedy: str = "") -> None:
+        if labels:
+            number = count(deaths.marks(labels).sum(), "death")
+            notes.append(f"{number} from {listing(map(in_full, labels), 5)}, {outcome}.")
+            if remedy:
+                warn(f"{deaths.where(labels)}, {outcome}. {remedy}")
+
+    lost = deaths.labels(~counted.used)
+    recode = "Give them the table's causes, as with classify(), if they are known."
+    lacking = [label for label in deaths.unlisted if label in lost]
+    note(lacking, "which the rate table lacks: left out", recode)
+    if others := [label for label in lost if label not in lacking]:
+        number = count(deaths.marks(others).sum(), "death")
+        notes.append(f"{number} from other causes than these: left out.")
+    across = [deaths.found[at] for at in np.unique(counted.partly.nonzero()[0])]
+    note(
+        [label for label in deaths.unlisted if label not in lost + across],
+        "which the rate table lacks: counted only in its total or its remaining causes",
+    )
+    outcome = "which may be any of several causes: counted only in the rows that hold them all"
+    note(across, outcome, recode)
+    return notes
 
 
-@dataclass(frozen=True)
-class _Request:
-    """The arguments of `mortality_table`, checked, with the causes as the rate table has them."""
-
-    rates: RateTable
-    kind: str
-    shown: list[Any]
-    among: list[Any]
-    control: list[Any]
-    doses: Doses | None
-    age: str
-    year: str
-
-    def count(self, data: pd.DataFrame, by: Any, entry: str, cause: str) -> _Counted:
-        """Count the observed and expected deaths in each group that has anyone."""
-        grid, doses, smr = self.rates._grid, self.doses, self.kind == "smr"
-        if smr:
-            lifelines = Lifelines.read(data, entry, self.age, self.year)
-            labelled = lifelines.causes(cause, doses.history._id if doses else "id")
-        else:
-            labelled = read_causes(data, cause)
-        tally = Tally(labelled, grid, proportions=not smr)
-        members, against = tally.members(self.shown), tally.within(self.among or self.control)
-        used = np.append(members.sum(axis=1) > 0, False)[tally.codes] | against
-        if not (smr or against.any()):
-            raise ValueError(
-                f"No death is from {_names(self.among or self.control)}, so there is no ratio."
-            )
-
-        kept = used | smr  # An SMR's groups hold the living too.
-        workers, labels = read_groups(data, by, kept)
-        groups, dead = workers[used[kept]], data[used]
-        if doses:
-            reached = doses.history.cumulative(dead, doses.lag, age=self.age).to_numpy()
-            groups, labels = doses.divide(groups, reached), doses.label(labels)
-        size, cases = len(labels), sparse.coo_array(members[tally.codes[used]])
-        observed = np.bincount(
-            cases.col * size + groups[cases.row], minlength=len(self.shown) * size
-        ).reshape(len(self.shown), size)
-        if smr:
-            values = grid._rates(self.shown)
-            sums, outside = from_person_time(lifelines, self.rates, values, workers, size, doses), 0
-            basis = f"{sums.size.sum():,.0f} person-years of {count(len(data), 'row')}"
-        else:
-            sums, basis, outside = self._from_deaths(dead, against[used], cases, groups, size)
-        filled = (sums.size > 0) | (np.bincount(groups, minlength=size) > 0)
-        sums = Expected(*(np.broadcast_to(part, observed.shape)[:, filled] for part in sums))
-        return _Counted(observed[:, filled], sums, labels[filled], tally, used, basis, outside)
-
-    def _from_deaths(
-        self, dead: pd.DataFrame, controls: Array, cases: Any, groups: Array, size: int
-    ) -> tuple[Expected, str, int]:
-        grid, placed = self.rates._grid, self.rates._place(dead, self.age, self.year)
-        check_repeats(dead, np.ones(len(dead), bool), placed.ages, placed.ages, placed.years)
-        grid.check_selected(dead)
-        values = grid._rates(self.shown)
-        if self.among:
-            sums = from_shares(placed, values, self.among, groups, size)
-            basis = f"the reference's shares of its deaths from {_names(self.among)}"
-        else:
-            self.rates._place(dead[controls], self.age, self.year).rates(
-                self.control, positive=True
-            )
-            values = np.concatenate([values, grid.total(self.control)[None]])
-            sums = from_controls(placed, values, controls, (cases.row, cases.col), groups, size)
-            basis = f"{count(controls.sum(), 'control')} from {_names(self.control)}"
-        return sums, basis, int(placed.outside.sum())
-
-    def tabulate(self, counted: _Counted, alpha: float) -> MortalityTable:
-        """Give the ratios, with their notes and the deaths that were left out."""
-        observed, sums, labels, tally, used, basis, outside = counted
-        grid = self.rates._grid
-        table = MortalityTable(
-            _ratios(self.kind, observed, sums, alpha), _index(self.shown, labels)
-        )
-        left_out = tally.left_out(used)
-        tally.warn_of_nesting(self.shown + self.among + self.control)
-        spans = [grid.span([one]) for one in self.shown]
-        overlapping = [not span.isdisjoint(grid.span(self.control)) for span in spans]
-        undivided = tally.undivided(self.shown + self.among + self.control)[: len(self.shown)]
-        blank = (undivided | overlapping).repeat(len(labels))
-        table.loc[blank, COLUMNS[1:]] = np.nan
-        if self.among:  # The whole of the denominator has a ratio of 1, whatever the deaths.
-            whole = np.repeat([span == grid.span(self.among) for span in spans], len(labels))
-            table.loc[whole, "expected"] = table.loc[whole, "observed"].astype(float)
-            table.loc[whole, COLUMNS[2:]] = 1.0
-        trials = table["observed"] + sums.size.ravel() if self.kind == "mor" else np.inf
-        terms = {"linear": sums.linear.ravel(), "quadratic": sums.quadratic.ravel()}
-        table._variances = pd.DataFrame(terms | {"trials": trials}, table.index)
-
-        notes = [f"{count(used.sum(), 'death')}; the expected numbers rest on {basis}."]
-        notes += tally.notes
-        if without := int((tally.codes < 0).sum()):
-            notes.append(f"{count(without, 'row')} without a cause: not counted among the deaths.")
-        if outside:
-            deaths = count(outside, "death")
-            notes.append(f"{deaths} outside the rate table: given its nearest rates.")
-        if self.doses:
-            notes.append(f"Doses are cumulative, and lagged {self.doses.lag:g} years.")
-        if any(overlapping):
-            notes.append("Causes that overlap the control causes have no ratio.")
-        notes += _explain_blanks(table, blank)
-        notes.append(
-            f"Intervals and P values are {_METHODS[self.kind]}. They do not allow for the number "
-            "of causes."
-        )
-        table.attrs = {"left_out": left_out, "without_cause": without, "notes": notes}
-        return table
+def _tabulate(request: Request, counted: Counted, alpha: float, rows: int) -> MortalityTable:
+    """Give the ratios, with their notes and the deaths that were left out."""
+    observed, sums, labels, deaths, partly, used, outside = counted
+    grid, kind, shown = request.rates._grid, request.kind, [row[0] for row in request.rows]
+    table = MortalityTable(ratios(kind, observed, sums, alpha), _index(shown, labels))
+    spans, against = [grid.span([one]) for one in shown], grid.span(request.against)
+    overlapping = np.array([kind == "mor" and not span.isdisjoint(against) for span in spans])
+    blank = (deaths.undivided(partly) | overlapping).repeat(len(labels))
+    table.loc[blank, COLUMNS[1:]] = np.nan
+    if kind == "pmr":  # The whole of the denominator has a ratio of 1, whatever the deaths.
+        whole = np.repeat([span == against for span in spans], len(labels))
+        table.loc[whole, "expected"] = table.loc[whole, "observed"].astype(float)
+        table.loc[whole, COLUMNS[2:]] = 1.0
+    trials = table["observed"] + sums.size.ravel() if kind == "mor" else np.inf
+    terms = {"linear": sums.linear.ravel(), "quadratic": sums.quadratic.ravel()}
+    table._variances = pd.DataFrame(terms | {"trials": trials}, table.index)
+    size = sums.size[0].sum()
+    basis = {
+        "smr": f"{size:,.0f} person-years of {count(rows, 'row')}",
+        "pmr": f"the reference's shares of its deaths from {_names(request.against)}",
+        "mor": f"{count(size, 'control')} from {_names(request.against)}",
+    }[kind]
+    notes = [f"{count(used.sum(), 'death')}; the expected numbers rest on {basis}."]
+    notes += _account(counted)
+    if without := int((deaths.codes < 0).sum()):
+        notes.append(f"{count(without, 'row')} without a cause: not counted among the deaths.")
+    if outside:
+        notes.append(f"{count(outside, 'death')} outside the rate table: given its nearest rates.")
+    if request.doses:
+        notes.append(f"Doses are cumulative, and lagged {request.doses.lag:g} years.")
+    if overlapping.any():
+        notes.append("Causes that overlap the control causes have no ratio.")
+    notes += _explain_blanks(table, blank)
+    notes.append(
+        f"Intervals and P values are {_METHODS[kind]}. They do not allow for the number of causes."
+    )
+    table.attrs = {"left_out": deaths.count(~used), "without_cause": without, "notes": notes}
+    return table
 
 
 @strict_keywords
@@ -256,6 +179,7 @@ def mortality_table(
     age: str = "age",
     year: str = "year",
     cause: str = "cause",
+    exact_times: bool = False,
 ) -> MortalityTable:
     """Give the observed and expected deaths from every cause and sum, with their ratio.
 
@@ -280,7 +204,7 @@ def mortality_table(
     history, dose_breaks, lag : optional
         Categories of cumulative dose, as for `person_years`, which become the level ``dose_band``.
     alpha : float
-    entry, age, year, cause : str
+    entry, age, year, cause, exact_times
         As for `person_years`. Only an SMR needs `entry`.
 
     Returns
@@ -344,8 +268,11 @@ def mortality_table(
         among = _every_cause(rates) if among is None else _own_names(grid, among)
     holders = outline(grid)
     shown = _rows(grid, list(holders), causes, among)
-    request = _Request(rates, kind, shown, among or [], control, doses, age, year)
-    table = request.tabulate(request.count(data, by, entry, cause), alpha)
+    request = Request(rates, kind, [[one] for one in shown], among or control, doses=doses)
+    lifelines = Lifelines.read(data, entry, age, year, exact_times) if kind == "smr" else None
+    table = _tabulate(
+        request, request.count(data, by, cause, lifelines, age, year), alpha, len(data)
+    )
     ratio = "PCMR" if among and all(map(says_cancers, among)) else kind.upper()
     table.attrs |= {
         "kind": kind,

@@ -9,20 +9,23 @@ import pandas as pd
 
 from .._history.history import ExposureHistory
 from .._rates.deaths import Deaths
+from .._rates.grid import Grid
 from .._rates.intervals import interval_labels, locate
-from .._rates.labels import composed
+from .._rates.labels import folded
 from .._rates.table import RateTable
 from .._util.arrays import Array
 from .._util.inputs import as_list, flag, increasing, real
 from .._util.messages import listing, strict_keywords
 from .._util.rounding import ROUNDING
 from ._groups import read_groups
-from ._lexis import Lifelines
+from ._lexis import LEAP_DAYS, Lifelines
 
 _MEANS = ["mean_age", "mean_year", "mean_dose"]
 
 
-def _edges(given: Any, name: str, table: Array | None, low: float, high: float) -> Array:
+def _edges(
+    given: Any, name: str, table: Array | None, low: float, high: float, slack: float = ROUNDING
+) -> Array:
     """Give the edges of age groups, calendar periods or dose categories that leave nothing out."""
     if given is not None:
         edges = increasing(given, name)
@@ -30,7 +33,34 @@ def _edges(given: Any, name: str, table: Array | None, low: float, high: float) 
         edges = table[np.isfinite(table)]
     else:
         edges = np.arange(low // 5, high // 5 + 2) * 5
-    return np.concatenate([[np.floor(low)] * int(low < edges[0] - ROUNDING), edges, [np.inf]])
+    return np.concatenate([[np.floor(low)] * int(low < edges[0] - slack), edges, [np.inf]])
+
+
+def _observed(deaths: Deaths, grid: Grid | None, causes: Any) -> dict[Any, Array | None]:
+    """Mark the deaths from each cause, or give None for one of the table's that cannot be told."""
+    if grid is None:
+        if causes is None:
+            causes = sorted(
+                {folded(label): label for label in deaths.found[::-1]}.values(), key=str
+            )
+            return {
+                c: deaths.marks(x for x in deaths.found if folded(x) == folded(c)) for c in causes
+            }
+        return {cause: deaths.pick({"death": [cause]})["death"] for cause in as_list(causes)}
+    given = grid.causes if causes is None else as_list(causes)
+    for cause in () if causes is None else given:
+        grid.total([cause])  # It refuses one that the table lacks.
+    wholly, partly = deaths.members([[cause] for cause in grid.named(given)])
+    counted = [deaths.found[at] for at in np.unique(wholly.nonzero()[0])]
+    deaths.check(grid.named(given), deaths.unlisted, counted)
+    if causes is not None:
+        deaths.refuse_coarse([deaths.found[at] for at in partly.nonzero()[0]])
+    marks = np.vstack([wholly.toarray() > 0, np.zeros(len(given), dtype=bool)]).T
+    told = partly.sum(axis=0) == 0
+    return {
+        c: own[deaths.codes] if sure else None
+        for c, own, sure in zip(given, marks, told, strict=True)
+    }
 
 
 def dose_edges(history: Any, dose_breaks: Any, lag: Any) -> Array:
@@ -62,6 +92,7 @@ def person_years(
     year: str = "year",
     cause: str = "cause",
     means: bool = False,
+    exact_times: bool = False,
 ) -> pd.DataFrame:
     """Split follow-up by age, calendar period and cumulative exposure.
 
@@ -89,6 +120,9 @@ def person_years(
         The columns of age at entry, of age and year at exit, and of the cause of death.
     means : bool
         Add ``mean_age`` and ``mean_year``, for a background rate or a modifier that is smooth.
+    exact_times : bool
+        Take whole ages as birthdays, and whole years as 1 January. By default, a column in which no
+        value has a fraction holds completed years, and each is taken at its middle.
 
     Returns
     -------
@@ -96,7 +130,8 @@ def person_years(
         A row for each cell with any time or death: the `by` columns, ``age_band``, ``period``,
         ``dose_band``, ``person_years``, ``mean_dose``, ``deaths``, and ``observed_x`` and
         ``expected_x`` for each cause x. A death on an edge is in the cell that starts there.
-        Means are weighted by time or, in a cell with none, are those of its deaths.
+        Means are weighted by time or, in a cell with none, are those of its deaths. Without
+        `causes`, ``observed_x`` is NaN if the deaths' labels cannot tell x from other causes.
 
     Raises
     ------
@@ -116,24 +151,33 @@ def person_years(
     >>> table[["person_years", "observed_lung", "expected_lung"]].sum().round(2).tolist()
     [15348.06, 137.0, 27.54]
     """
-    lifelines = Lifelines.read(data, entry, age, year)
+    lifelines = Lifelines.read(data, entry, age, year, exact_times)
     doses = dose_edges(history, dose_breaks, lag)
     of_death = lifelines.causes(cause, "id" if history is None else history._id)
     cut_ages, cut_years = (np.empty(0),) * 2 if rates is None else lifelines.table_edges(rates)
-    if causes is None:
-        found = {composed(label): label for label in of_death.dropna().unique()}
-        causes = rates.causes if rates else sorted(found.values(), key=str)
     grid = rates._grid if rates else None
-    marks = Deaths(of_death, grid).pick({f"observed_{c}": [c] for c in as_list(causes)}, apart=True)
-    counted = {"deaths": of_death.notna().to_numpy()} | marks
+    marks = _observed(Deaths(of_death, grid), grid, causes)
+    causes = list(marks)
+    untold = [f"observed_{c}" for c, own in marks.items() if own is None]
+    observed = {f"observed_{c}": own for c, own in marks.items() if own is not None}
+    counted = {"deaths": of_death.notna().to_numpy()} | observed
     groups, labels = read_groups(lifelines.data, by)
     age_edges, year_edges = (grid.age_edges, grid.year_edges) if grid else (None, None)
     youngest, oldest = lifelines.enter.min(), lifelines.leave.max()
     first, last = np.round(lifelines.born + lifelines.enter, 9).min(), lifelines.years.max()
     scales = {
         "age_band": _edges(age_breaks, "age_breaks", age_edges, youngest, oldest),
-        "period": _edges(year_breaks, "year_breaks", year_edges, first, last),
+        "period": _edges(
+            year_breaks,
+            "year_breaks",
+            year_edges,
+            first + LEAP_DAYS,
+            last,
+            lifelines.slack - LEAP_DAYS,
+        ),
     }
+    # No period ends before follow-up surely had begun.
+    scales["period"] = scales["period"][locate(scales["period"], first + LEAP_DAYS) :]
     if history is not None:
         scales["dose_band"] = doses
     shape = (len(labels), *(len(edges) - 1 for edges in scales.values()))
@@ -162,7 +206,7 @@ def person_years(
         sums = {"person_years": pieces.length}
         sums |= {name: lived[place] * pieces.length for name, place in averaged.items()}
         if rates is not None:
-            placed = rates._place(frame, age, year)
+            placed = some.place(rates, frame)
             sums |= {f"expected_{c}": placed.rates([c]) * pieces.length for c in as_list(causes)}
         time = pd.DataFrame(sums).groupby(cells(groups[at][pieces.row], lived)).sum()
         died = {name: marks[at][dead] * 1 for name, marks in counted.items()}
@@ -178,7 +222,8 @@ def person_years(
         table.loc[lowest & (table["mean_dose"] < 1e-6 * table["mean_dose"].mean()), "mean_dose"] = (
             0.0
         )
-    return _label(table, labels, scales, shape, list(counted))
+    table = table.assign(**dict.fromkeys(untold, np.nan))
+    return _label(table, labels, scales, shape, ["deaths", *(f"observed_{c}" for c in causes)])
 
 
 def _label(

@@ -7,47 +7,34 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._rates.deaths import Deaths, died_of
-from .._rates.table import RateTable, distinct_causes, for_causes
-from .._util.arrays import Array
-from .._util.follow_up import read_causes
-from .._util.inputs import as_frame, as_list, check_alpha
-from .._util.messages import listing, strict_keywords, warn
-from .._util.workers import check_repeats
-from . import _exact
-from ._groups import read_groups
+from .._rates.table import RateTable, check_table, distinct_causes
+from .._util.inputs import as_list, check_alpha
+from .._util.messages import strict_keywords
+from ._counts import Counted, Request, ratios
+from ._expected import Expected
 from ._lexis import Lifelines
 
-_Grouping = tuple[Array, pd.DataFrame]
+_SIZES = {"smr": "person_years", "pmr": "deaths", "mor": "controls"}
 
 
-def _totals(grouping: _Grouping, **columns: Array) -> pd.DataFrame:
-    """Sum over each group, and then over all."""
-    groups, labels = grouping
-    values = pd.DataFrame(columns)
-    whole = values.groupby(np.zeros(len(values), dtype=int)).sum()
-    if labels.columns.empty:
-        return whole.set_axis(["all"])
-    keys = [*labels.itertuples(index=False, name=None), ("all",) * labels.shape[1]]
-    if keys[-1] in keys[:-1]:
-        raise ValueError("A group is called 'all', as the row of totals is. Rename it.")
-    index = pd.MultiIndex.from_tuples(keys, names=list(labels))
-    index = index if labels.shape[1] > 1 else index.get_level_values(0)
-    return pd.concat([values.groupby(groups).sum(), whole]).set_axis(index)
-
-
-def _columns(table: pd.DataFrame, *names: str) -> Any:
-    return [table[name].to_numpy() for name in names]
-
-
-def _ratio(table: pd.DataFrame, exact: _exact.Exact, **attrs: Any) -> pd.DataFrame:
-    """Divide the observed deaths, and their confidence limits, by the expected."""
-    if (none := table["expected"] == 0).any():
-        warn(f"No death is expected in {listing(table.index[none])}: the ratio is NaN.")
-    expected = table["expected"].mask(none)
-    lower, upper = (np.asarray(limit) / expected for limit in exact[:2])
-    table = table.assign(estimate=table["observed"] / expected, lower=lower, upper=upper)
-    table.attrs.update(attrs)
+def _table(kind: str, counted: Counted, alpha: float) -> pd.DataFrame:
+    """Give one cause's ratio in each group, and then in all."""
+    observed, sums, labels = counted[:3]
+    index = pd.Index(["all"])
+    if not labels.columns.empty:
+        keys = [*labels.itertuples(index=False, name=None), ("all",) * labels.shape[1]]
+        if keys[-1] in keys[:-1]:
+            raise ValueError("A group is called 'all', as the row of totals is. Rename it.")
+        index = pd.MultiIndex.from_tuples(keys, names=list(labels))
+        index = index if labels.shape[1] > 1 else index.get_level_values(0)
+        observed, *parts = (np.append(part, part.sum()) for part in (observed, *sums))
+        sums = Expected(*parts)
+    size = sums.size.ravel().astype(float if kind == "smr" else int)
+    table = pd.DataFrame({_SIZES[kind]: size} | ratios(kind, observed, sums, alpha), index)
+    table = table.drop(columns="pvalue")
+    if kind != "smr":
+        rest = counted.deaths.count(~counted.used)
+        table.attrs = {"left_out": rest, "kind": kind}
     return table
 
 
@@ -63,6 +50,7 @@ def smr(
     age: str = "age",
     year: str = "year",
     cause: str = "cause",
+    exact_times: bool = False,
 ) -> pd.DataFrame:
     """Give the standardised mortality ratio (SMR), with an exact Poisson confidence interval.
 
@@ -75,23 +63,19 @@ def smr(
     by : str, list or Series, optional
         Add a row for each group, before the row ``"all"``.
     alpha : float
-    entry, age, year, cause : str
+    entry, age, year, cause, exact_times
         As for `person_years`.
 
     Returns
     -------
     DataFrame
-        ``person_years``, ``observed``, ``expected``, ``estimate``, ``lower`` and ``upper``.
+        ``person_years``, ``observed``, ``expected``, ``estimate``, ``lower`` and ``upper``. The
+        ratio is NaN where no death is expected.
 
     Raises
     ------
     ValueError
         If an exit is before entry, or `rates` lacks the cause or does not cover the follow-up.
-
-    Warns
-    -----
-    ValueWarning
-        If no death is expected in a group, whose ratio is then NaN.
 
     See Also
     --------
@@ -114,40 +98,15 @@ def smr(
     all           15348.06       137     27.54      4.98   4.18   5.88
     """
     check_alpha(alpha)
-    rates = for_causes(rates, case)
-    lifelines = Lifelines.read(data, entry, age, year)
-    case = as_list(case)
-    edges = lifelines.table_edges(rates)
-    observed = died_of(lifelines.causes(cause), case, rates).astype(int)
-    parts = []
-    for _, some, pieces, _ in lifelines.in_pieces(*edges):
-        placed = rates._place(some.at(pieces.row, pieces.middle, columns=rates._grid.by), age, year)
-        parts.append(np.bincount(pieces.row, placed.rates(case) * pieces.length, len(some.data)))
-    time, expected = lifelines.leave - lifelines.enter, np.concatenate(parts)
-    groups = read_groups(lifelines.data, by)
-    table = _totals(groups, person_years=time, observed=observed, expected=expected)
-    observed, expected = _columns(table, "observed", "expected")
-    return _ratio(table, _exact.poisson(observed, expected, alpha))
+    request = Request(rates, "smr", [check_table(rates)._grid.named(as_list(case))], single=True)
+    lifelines = Lifelines.read(data, entry, age, year, exact_times)
+    return _table("smr", request.count(lifelines.data, by, cause, lifelines, age, year), alpha)
 
 
-def _deaths(
-    data: Any, rates: RateTable, case: Any, control: Any, by: Any, age: str, year: str, cause: str
-) -> tuple[_Grouping, Array, Array, dict[Any, int]]:
-    """Give the groups of the deaths used, which are cases, the reference odds, and the rest."""
-    data, rates = as_frame(data), for_causes(rates, case, control)
-    case, control = distinct_causes(case, control)
+def _request(kind: str, rates: RateTable, case: Any, control: Any) -> Request:
+    case, control = map(check_table(rates)._grid.named, distinct_causes(case, control))
     rates._grid.total(case + control)
-    deaths = Deaths(read_causes(data, cause), rates._grid)
-    cases, controls = deaths.pick({"case": case, "control": control}).values()
-    if not controls.any():
-        raise ValueError(f"There are no controls: no death is from {listing(control)}.")
-    used = cases | controls
-    placed = rates._place(dead := data[used], age, year)
-    rates._grid.check_selected(dead)
-    check_repeats(dead, used[used], placed.ages, placed.ages, placed.years)
-    groups = read_groups(data, by, used)
-    odds = placed.rates(case) / placed.rates(control, positive=True)
-    return groups, cases[used].astype(int), odds, deaths.count(~used)
+    return Request(rates, kind, [case], case + control if kind == "pmr" else control, single=True)
 
 
 @strict_keywords
@@ -213,10 +172,8 @@ def proportionate_mortality_ratio(
     all     632       137     44.21       3.1   2.65   3.59
     """
     check_alpha(alpha)
-    groups, cases, odds, rest = _deaths(data, rates, case, control, by, age, year, cause)
-    table = _totals(groups, deaths=np.ones_like(cases), observed=cases, expected=odds / (1 + odds))
-    observed, expected, deaths = _columns(table, "observed", "expected", "deaths")
-    return _ratio(table, _exact.binomial(observed, expected, deaths, alpha), left_out=rest)
+    request = _request("pmr", rates, case, control)
+    return _table("pmr", request.count(data, by, cause, None, age, year), alpha)
 
 
 @strict_keywords
@@ -277,11 +234,5 @@ def mortality_odds_ratio(
     all       439       137     33.66      4.07    3.3   4.99
     """
     check_alpha(alpha)
-    groups, cases, odds, rest = _deaths(data, rates, case, control, by, age, year, cause)
-    weights = odds * (1 - cases)
-    table = _totals(
-        groups, controls=1 - cases, observed=cases, expected=weights, squares=weights**2
-    )
-    observed, expected, squares = _columns(table, "observed", "expected", "squares")
-    exact = _exact.against_controls(observed, expected, squares, alpha)
-    return _ratio(table.drop(columns="squares"), exact, left_out=rest)
+    request = _request("mor", rates, case, control)
+    return _table("mor", request.count(data, by, cause, None, age, year), alpha)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._rates.deaths import died_of
-from .._rates.table import RateTable, for_causes
+from .._rates.table import RateTable, check_table
 from .._util.arrays import Array
 from .._util.follow_up import at_risk_between, warn_of_never_at_risk
 from .._util.inputs import as_list, random_generator, real, whole
@@ -156,7 +156,7 @@ def risk_sets(
     >>> model.fit().params.round(3).to_dict()
     {'exposure': 0.112}
     """
-    lifelines = Lifelines.read(data, entry, age, year)
+    lifelines = Lifelines.read(data, entry, age, year, exact=True)  # Only their order matters.
     _check_free(lifelines.data, ["set", "case"])
     if year is None and birth_within is not None:
         raise ValueError("birth_within= needs the column of the year at exit (year=).")
@@ -179,6 +179,7 @@ def person_time_controls(
     age: str = "age",
     year: str = "year",
     cause: str = "cause",
+    exact_times: bool = False,
 ) -> pd.DataFrame:
     """Give the cases, and controls drawn as random moments of the cohort's person-time.
 
@@ -194,6 +195,8 @@ def person_time_controls(
         Adds ``ln_rate``, the log of the case cause's rate at each row's age and year.
     case, exposures, rng, entry, age, year, cause
         As for `risk_sets`.
+    exact_times : bool
+        As for `person_years`.
 
     Returns
     -------
@@ -221,8 +224,8 @@ def person_time_controls(
     >>> round(float(result.params["exposure"]), 3)  # The log relative risk for each unit.
     0.13
     """
-    rates = None if rates is None else for_causes(rates, case)
-    lifelines = Lifelines.read(data, entry, age, year)
+    rates = None if rates is None else check_table(rates)
+    lifelines = Lifelines.read(data, entry, age, year, exact_times)
     rng, case = random_generator(rng), as_list(case)
     _check_free(lifelines.data, ["case"] + ["ln_rate"] * (rates is not None))
     cases = np.flatnonzero(died_of(lifelines.causes(cause), case, rates))
@@ -235,6 +238,5 @@ def person_time_controls(
     is_case = np.repeat([1, 0], [len(cases), size])
     frame = _rows(lifelines, np.append(cases, drawn), ages, is_case, cause, exposures)
     if rates is not None:
-        rates._grid.check_selected(lifelines.data)
-        frame["ln_rate"] = np.log(rates._place(frame, age, year).rates(case, positive=True))
+        frame["ln_rate"] = np.log(lifelines.place(rates, frame).rates(case, positive=True))
     return frame

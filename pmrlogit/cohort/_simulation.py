@@ -191,7 +191,7 @@ def simulate(
             f"Entry is after end_year in {rows(workers.index, late)}. Leave them out, or end later."
         )
     survivors = workers.assign(age=last, year=born + last)
-    lifelines = Lifelines.read(survivors, "age_entry", "age", "year")
+    lifelines = Lifelines.read(survivors, "age_entry", "age", "year", exact=True)
     causes = case + competing_causes(check_table(rates), case, other)
     if not isinstance(healthy_worker, Mapping):
         healthy_worker = dict.fromkeys(causes, healthy_worker)

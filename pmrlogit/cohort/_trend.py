@@ -13,7 +13,7 @@ from scipy import stats
 from .._rates.intervals import lower_bound
 from .._util.arrays import Array
 from .._util.inputs import reindexed, vector
-from .._util.messages import count, listing, strict_keywords, warn
+from .._util.messages import count, listing, strict_keywords
 
 TESTS = ["homogeneity", "trend"]
 _GRADES = ("none|never|unexposed", "low|short|light", "med|mid|mod|inter", "high|long|heavy")
@@ -26,16 +26,26 @@ def _level(label: Any) -> float | None:
     return next((at for at, grade in enumerate(_GRADES) if re.match(grade, label.lower())), None)
 
 
+def _in_order(groups: pd.Index) -> Array:
+    """Score the groups 1, 2, ... in the order that their labels or their type show."""
+    places, declared = list(map(_level, groups)), getattr(groups, "ordered", False)
+    if not declared and None not in places and len(set(places)) == len(places):
+        ranges = all(lower_bound(label) is not None for label in groups)
+        steps = np.diff(np.array(places, dtype=float))
+        if ranges or not ((steps > 0).all() or (steps < 0).all()):
+            return np.asarray(stats.rankdata(places), dtype=float)
+    elif not declared and len(groups) > 2 and all(isinstance(label, str) for label in groups):
+        raise ValueError(
+            f"The groups {listing(groups)} show no order for a trend. Give scores=, or make them "
+            "an ordered Categorical."
+        )
+    return np.arange(1.0, len(groups) + 1)
+
+
 def read_scores(scores: Any, groups: pd.Index) -> Array:
     """Give each group its score: by its label if the scores have labels, and else in order."""
     if scores is None:
-        levels = [level for level in map(_level, groups) if level is not None]
-        if (np.diff(levels) < 0).any() and (np.diff(levels) > 0).any():
-            warn(
-                f"The trend is across the groups in the order {listing(groups)}. If that is not "
-                "the order of their exposure, give scores=, or make them an ordered Categorical."
-            )
-        return np.arange(1.0, len(groups) + 1)
+        return _in_order(groups)
     scores = pd.Series(scores) if isinstance(scores, Mapping) else scores
     if isinstance(scores, pd.Series) and not isinstance(scores.index, pd.RangeIndex):
         scores = reindexed(scores, groups, "scores")
@@ -133,9 +143,9 @@ def trend_test(observed: Any, expected: Any, scores: Any = None) -> pd.DataFrame
             "table.trend_test()."
         )
     if getattr(expected, "attrs", {}).get("kind") == "mor":
-        warn(
-            "These expected deaths rest on the controls, whose sampling error this test ignores: "
-            "its P values are too small. Use the table's own method, table.trend_test()."
+        raise ValueError(
+            "These expected deaths rest on the controls, whose sampling error this test ignores. "
+            "Use mortality_table(..., kind='mor').trend_test()."
         )
     if labels is not None and isinstance(expected, pd.Series) and len(expected) == len(labels):
         expected = reindexed(expected, labels, "expected")
@@ -156,7 +166,5 @@ def trend_test(observed: Any, expected: Any, scores: Any = None) -> pd.DataFrame
     if (means > 0).sum() < 2:
         raise ValueError("The tests need at least two groups in which deaths are expected.")
     scores = read_scores(scores, labels.get_level_values(-1))
-    if not deaths.any():
-        warn("No death is observed in any group: the tests are NaN.")
     tests = compare_groups(deaths[None], means[None], scores, means[None], 0, np.inf)
     return tests.set_axis(TESTS)

@@ -1,6 +1,6 @@
 """Plots. Each draws on ``ax=``, or on a new figure, and returns the axes.
 
-They need matplotlib: ``pip install 'pmrlogit[plot]'``.
+They need matplotlib, which the extra ``plot`` installs.
 """
 
 from ._causation import causation_bounds, life_lost

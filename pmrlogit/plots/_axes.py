@@ -13,7 +13,7 @@ LINE, POINTS, GUIDE = "#0072B2", "#D55E00", "0.45"
 def axes(ax: Any, xlabel: str, ylabel: str) -> Any:
     """Label the axes given, or new ones."""
     if ax is None:
-        ax = optional("matplotlib.pyplot", "plot", "Plotting").subplots(layout="constrained")[1]
+        ax = optional("matplotlib.pyplot", "Plotting").subplots(layout="constrained")[1]
     ax.set(xlabel=plain(xlabel), ylabel=plain(ylabel))
     ax.spines[["top", "right"]].set_visible(False)
     return ax
@@ -32,7 +32,7 @@ def plain(text: Any) -> str:
 
 def log_scale(ax: Any, name: str = "y") -> None:
     """Make an axis logarithmic, with plain numbers."""
-    ticker = optional("matplotlib.ticker", "plot", "Plotting")
+    ticker = optional("matplotlib.ticker", "Plotting")
     ax.set(**{f"{name}scale": "log"})
     axis = getattr(ax, f"{name}axis")
     low, high = getattr(ax, f"get_{name}lim")()

@@ -1,13 +1,10 @@
-"""The quick ways through a long file, where what matters comes after the rows that are sampled."""
-
-import warnings
+"""Long files, in which what matters comes after the rows that are sampled."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import pmrlogit as pmr
-from pmrlogit._io import packed
 
 ROWS = "id,dose,died\n" + "".join(f"{n},2.25,1960-01-31\n" for n in range(1, 251))
 NOTE = "Source: the registry\n"
@@ -15,16 +12,10 @@ LEFT_OUT = "Left out, as a footer and not data: 'Source: the registry'."
 
 
 @pytest.fixture
-def read(tmp_path, monkeypatch):
-    monkeypatch.setattr("pmrlogit._io.lines._CHUNK", 999)
-
-    def save_and_read(content, quickly=True, **options):
-        if quickly:
-            monkeypatch.delattr("pmrlogit._io.delimited._read_irregular", raising=False)
+def read(tmp_path):
+    def save_and_read(content, **options):
         (tmp_path / "file.csv").write_bytes(content.encode())
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", pmr.exceptions.ValueWarning)  # The notes have them.
-            return pmr.read_table(tmp_path / "file.csv", **options)
+        return pmr.read_table(tmp_path / "file.csv", **options)
 
     return save_and_read
 
@@ -49,7 +40,7 @@ def test_empty_rows_totals_and_notes_are_left_out_in_order(read, ending):
         ("\u22125", -5),
         ("1-", "1-"),
         ("1.2.3", "1.2.3"),
-        ("not known to the registry", "not known to the registry"),  # Longer than its room.
+        ("not known to the registry", "not known to the registry"),
         ("sixteen letters!", "sixteen letters!"),
     ],
 )
@@ -70,13 +61,13 @@ def test_a_late_id_that_is_no_number_keeps_the_column_text(read, cell, footer):
         ("251,1\n252,1,", "Row 252 of the file has 2 cells"),
         ("251,1\n252,1,,4", "Row 252 of the file has 2 cells"),
         ('251,"1"5,', "out of place at or before line 252"),
-        ("251,1,1960-02-30", r"'1960-02-30' in 1 row \(250\): there is no such date"),
+        ("251,1,1960-02-30", r"'1960-02-30' in 1 row \(251\): there is no such date"),
         ("251,1,01/02/1960", "is the day or the month first"),
     ],
 )
 def test_a_fault_far_down_is_not_hidden_by_a_footer(read, row, message):
     with pytest.raises(ValueError, match=message):
-        read(f"{ROWS}{row}\n{NOTE}", quickly=False)
+        read(f"{ROWS}{row}\n{NOTE}")
 
 
 def test_one_late_number_settles_the_decimal_mark(read):
@@ -92,14 +83,6 @@ def test_codes_for_missing_apply_above_a_footer(read):
     assert found.iloc[-1].isna().tolist() == [False, True, True]
 
 
-def test_a_line_of_totals_leaves_whole_numbers_whole(read, monkeypatch):
-    monkeypatch.setattr("pmrlogit._io.regular._PART", 100)
+def test_a_line_of_totals_leaves_whole_numbers_whole(read):
     found = read("id,n\n" + "1,2\n" * 250 + "Total,\n")
     assert found.dtypes.tolist() == [np.int64, np.int64] and found.sum().tolist() == [250, 500]
-
-
-def test_cells_that_share_a_key_stay_apart(monkeypatch):
-    monkeypatch.setattr(packed, "_MIXER", np.uint64(0))
-    cells = np.array([b"1960-01-31", b"1960-01-13", b"NA", b"1960-01-31"], "S16")
-    codes, texts = packed.PackedText(cells, ["NA"]).factorize()
-    assert (codes.tolist(), texts.tolist()) == ([0, 1, -1, 0], ["1960-01-31", "1960-01-13"])

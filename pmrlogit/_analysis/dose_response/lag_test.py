@@ -19,6 +19,7 @@ from ..._likelihood.simulation import draw_cases, simulate
 from ..._likelihood.solver import maximise
 from ..._util.arrays import Array
 from ..._util.inputs import random_generator, whole
+from ..._util.limits import MOST_REPLICATES
 
 
 class _Lag(NamedTuple):
@@ -31,7 +32,7 @@ class _Lag(NamedTuple):
 
 def search_pvalue(fits: list[Fit], null: Array, nrep: int, rng: Any, n_jobs: int) -> float:
     """Give the share of studies, this one among them, whose best fit is as far above the null."""
-    nrep, seed = whole(nrep, "nrep", 1), int(random_generator(rng).integers(2**63))
+    nrep, seed = whole(nrep, "nrep", 1, MOST_REPLICATES), int(random_generator(rng).integers(2**63))
     best = maximise(fits[0].design.problem(null))
     assert best is not None
     estimates = dict(zip(fits[0].info.names, best.params, strict=True))

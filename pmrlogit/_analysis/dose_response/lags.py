@@ -20,6 +20,7 @@ from ..._likelihood.diagnosis import shown_estimates
 from ..._models.logit import ProportionateMortalityLogit
 from ..._models.poisson import CohortPoisson
 from ..._util.inputs import as_frame, vector
+from ..._util.limits import MOST_LAGS, check_limit
 from ..._util.messages import listing, progress, show, strict_methods, warn
 from ..._util.report import Table, percent
 from ..._util.result_table import ResultTable, tabulate
@@ -108,6 +109,9 @@ def scan_lags(
     cutoff, data = normal_cutoff(alpha), as_frame(data).copy()
     if not isinstance(history, ExposureHistory):
         raise ValueError("history must be an ExposureHistory: pmr.ExposureHistory(periods).")
+    check_limit(
+        len(lags) if isinstance(lags, range) else np.size(lags), MOST_LAGS, "The number of lags"
+    )
     years = np.unique(vector(lags, "lags", least=0))
     if not len(years):
         raise ValueError("lags is empty. Give the years to try, as in range(0, 21).")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,6 @@ from ..._models.cox import CohortCox
 from ..._models.logit import ProportionateMortalityLogit
 from ..._models.poisson import CohortPoisson
 from ..._rates.deaths import Deaths
-from ..._rates.table import for_causes
 from ..._util.arrays import Array
 from ..._util.inputs import aligned, as_list, column
 from ..._util.messages import listing
@@ -39,13 +38,16 @@ class CohortAnalyses:
         exposures: Any,
         groups: list[Any],
         of_deaths: Callable[[], Any],
+        exact_times: bool,
     ) -> None:
         self._terms = options["formula"].partition("~")[2]
         for name in ("subset", "freq_weights", "set_weights"):
             if options.get(name) is not None:
                 raise ValueError(f"With entry=, give one row for each worker instead of {name}=.")
         self._options, self._of_deaths = options, of_deaths
-        self._lifelines = Lifelines.read(options["data"], entry, options["age"], options["year"])
+        read = partial(Lifelines.read, options["data"], entry, options["age"], options["year"])
+        # Risk sets rest on the order of the ages alone; person-years on the ages themselves.
+        self._lifelines, self._person_time = read(True), read(exact_times)
         self._exposures, self._given = self._lifelines.with_measures(exposures), exposures
         self._groups = read_groups(self._lifelines.data, groups)[0]
         responses = response_columns(options["formula"], self._lifelines.data)
@@ -69,7 +71,7 @@ class CohortAnalyses:
 
     def _died(self, role: str) -> Any:
         roles = {name: self._options[name] for name in ("case", "control")}
-        deaths = Deaths(self._causes, for_causes(self._options["rates"], *roles.values())._grid)
+        deaths = Deaths(self._causes, self._options["rates"]._grid)
         died = deaths.pick({name: as_list(own) for name, own in roles.items()}, checked=False)[role]
         if not died.any():
             raise ValueError(f"No death is from {listing(as_list(roles[role]))}.")
@@ -115,7 +117,7 @@ class CohortAnalyses:
 
     def poisson(self) -> Any:
         """Fit the cases to the deaths expected at the table's rates, in steps of half a year."""
-        lifelines, rates, options = self._lifelines, self._options["rates"], self._options
+        lifelines, rates, options = self._person_time, self._options["rates"], self._options
         ages, years = lifelines.table_edges(rates)
         cases = np.flatnonzero(self._died("case"))
         pieces = lifelines.split(np.union1d(ages, np.arange(0, 150, 0.5)), years)
@@ -126,7 +128,7 @@ class CohortAnalyses:
         frame[_DIED] = np.repeat([0, 1], [len(pieces.row), len(cases)])
         time, unit = np.append(pieces.length, np.zeros(len(cases))), "person_years"
         if not any(risk._replaces_rate for risk in as_list(options.get("risk") or [])):
-            placed = rates._place(frame[: len(pieces.row)], options["age"], options["year"])
+            placed = lifelines.place(rates, frame[: len(pieces.row)])
             time[: len(pieces.row)] *= placed.rates(as_list(options["case"]))
             unit = "expected"
         return self._fit(CohortPoisson, frame, worker, year=options["year"], **{unit: time})

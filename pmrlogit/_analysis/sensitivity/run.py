@@ -16,7 +16,7 @@ from ..._formula.expressions import quoted
 from ..._formula.formula import parse
 from ..._inference.summary import describe_dropped
 from ..._rates.deaths import Deaths
-from ..._rates.table import RateTable, check_table, for_causes
+from ..._rates.table import RateTable, check_table
 from ..._util.follow_up import with_exposures
 from ..._util.inputs import as_frame, as_list, column, random_generator
 from ..._util.messages import check_choice, listing, rows, show, warn
@@ -109,6 +109,7 @@ def sensitivity(
     nested_controls: int = 25,
     birth_within: float | None = 3,
     rng: Any = 0,
+    exact_times: bool = False,
     **options: Any,
 ) -> Sensitivity:
     """Fit the same deaths under each way of allowing for age and period.
@@ -134,6 +135,8 @@ def sensitivity(
         Columns that change with age, as for `pmrlogit.cohort.risk_sets`.
     nested_controls, birth_within, rng
         The nested analyses draw so many living controls, born within so many years of each death.
+    exact_times : bool
+        As for `pmrlogit.cohort.person_years`.
     **options
         For every analysis, such as ``risk=`` or ``fixed=``. Of these the whole-cohort analyses
         use ``risk``, ``fixed``, ``offset`` (a column), ``missing`` and ``cov_type``. A robust
@@ -185,7 +188,12 @@ def sensitivity(
     work: dict[str, Callable[[], Any]] = {}
     if entry is not None:
         cohort = CohortAnalyses(
-            shared | {"data": given}, entry, exposures, groups, partial(build_with, shared)
+            shared | {"data": given},
+            entry,
+            exposures,
+            groups,
+            partial(build_with, shared),
+            exact_times,
         )
         seeds = random_generator(rng).integers(2**63, size=2)
         work = {"cox": cohort.cox, "poisson": cohort.poisson}
@@ -239,7 +247,7 @@ def _labels_in(options: dict[str, Any], rates: RateTable) -> dict[str, Any]:
     roles = {role: as_list(causes) for role, causes in given.items()}
     if not holds_causes(responses, roles["case"], roles["control"], rates):
         return dict.fromkeys(roles)
-    deaths = Deaths(responses[0], for_causes(rates, *given.values())._grid)
+    deaths = Deaths(responses[0], rates._grid)
     marks = deaths.pick(roles, checked=False)
     return {role: deaths.labels(marks[role]) or roles[role] for role in roles}
 

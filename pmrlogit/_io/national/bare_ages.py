@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..._rates.intervals import read_intervals
 from ..._util.arrays import Array
-from ..._util.messages import listing, warn
+from ..._util.messages import listing
 
 
 def _are_single(every: Array) -> bool:
@@ -26,9 +26,9 @@ def _is_scheme(own: Array, every: Array) -> bool:
 
 def _single(ages: Array, every: Array) -> Array:
     if np.diff(every).min(initial=2) > 1:
-        warn(
-            f"The ages {listing(every, 5)} were taken as single years. If they start age groups, "
-            "write those as labels such as '60-62'."
+        raise ValueError(
+            f"The ages {listing(every, 5)} may be single years, or start age groups. Write them as "
+            "labels, such as '60-60' or '60-62'."
         )
     return np.column_stack([ages, np.where(ages == max(every[-1], 80), np.inf, ages + 1)])
 
@@ -56,13 +56,13 @@ def bare_ages(lowers: pd.Series, blocks: pd.DataFrame, zero: bool) -> Array:
         elif wider and len(own) > 2:
             spaced.append(block)
     if short:
-        warn(
-            f"The ages of {listing(short, 5)} end below {every[-1]:g}, so their last was taken as "
-            "an open age group. If rows are lacking instead, write labels such as '80-84'."
+        raise ValueError(
+            f"The ages of {listing(short, 5)} end below {every[-1]:g}: their last may be open, or "
+            "rows may be lacking. Write labels such as '80+' or '80-84'."
         )
     if spaced:
-        warn(
-            f"The ages of {listing(spaced, 5)} are further apart than the others, and were taken "
-            "to lack some rows. If their age groups are wider, write labels such as '60-69'."
+        raise ValueError(
+            f"The ages of {listing(spaced, 5)} are further apart than the others: their age groups "
+            "may be wider, or rows may be lacking. Write labels such as '60-69' or '60-64'."
         )
     return ends

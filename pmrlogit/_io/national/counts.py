@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._rates.icd.codes import Span
 from ..._rates.intervals import interval_labels
 from ..._util.arrays import Array
 from ..._util.inputs import check_not_negative, numbers
 from ..._util.messages import listing, rows, show
+from ..source import Reading
 
 ALL = "All causes"
 DEATHS, POPULATION, RATES = "deaths", "populations", "rates"
@@ -34,6 +36,8 @@ class Request:
     paired: bool = False  # The populations are in a file of their own.
     wanted: str = DEATHS
     labels: dict[str, Any] = field(default_factory=dict)  # The deaths', when reading populations.
+    notes: list[str] = field(default_factory=list)  # Of all that is assumed or left out.
+    readings: list[Reading] = field(default_factory=list)  # Of each file of deaths or rates.
 
     def refuse_layout(self, *allowed: str) -> None:
         """Refuse names for the columns of a file whose layout is fixed."""
@@ -62,6 +66,7 @@ class Counts:
     step: int = 1  # Years such as 1970 and 1975 may start periods this wide.
     open_from: float | None = None  # A bare top age, taken as open.
     head_count: bool = False  # A population that is not said to be person-years.
+    complete: list[Span] | None = None  # The only codes whose deaths are all there; None if any.
 
     @property
     def by(self) -> list[str]:
@@ -170,6 +175,9 @@ def stack(parts: list[Counts]) -> Counts:
         sums=sums,
         step=min(part.step for part in parts),
         head_count=any(part.head_count for part in parts),
+        complete=None
+        if all(p.complete is None for p in parts)
+        else [span for p in parts for span in p.complete or ()],
     )
 
 

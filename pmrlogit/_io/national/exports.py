@@ -4,24 +4,24 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from ..._rates.labels import BOTH, sex_of
 from ..._util.messages import listing
 from ..source import Reading
-from ..wonder import Export, chosen_causes
+from ..wonder import Export, chosen_causes, chosen_codes
 from .counts import (
     DEATHS,
     POPULATION,
     Counts,
     Request,
 )
-from .keys import BOTH, sex_of
 from .long import long_counts, people_once
+from .subdivisions import read_spans
 
 
 def wonder_counts(export: Export, request: Request, reading: Reading) -> list[Counts]:
     """Read an export's deaths and populations. A hidden row may have up to nine deaths."""
-    long, by, query, codes, mentions = export
-    labels = {"sex": sex_of(query.get("Gender", query.get("Sex", "all"))) or BOTH} if query else {}
-    labels = {} if "sex" in by else labels
+    long, by, query, codes, mentions, sex = export
+    labels = {} if "sex" in by or sex is None else {"sex": sex_of(sex) or BOTH}
     people = long_counts(people_once(long, by, "population"), by, POPULATION, request, reading)
     people = replace(people, source="WONDER", labels=labels)
     if request.wanted == POPULATION:
@@ -32,19 +32,22 @@ def wonder_counts(export: Export, request: Request, reading: Reading) -> list[Co
             "underlying causes, or limit the query to the group's codes."
         )
     shown = query.get("Show Suppressed", "").lower() == "true"  # Then only zeros can be hidden.
-    if request.grouped and not shown:
-        reading.warn(
-            "The export hides rows with fewer than ten deaths. They were taken as zero, so each "
-            "group may be too low by up to nine deaths for each hidden code."
-            if request.zero
-            else "The export hides rows with fewer than ten deaths. A group's rate is missing "
-            "where one of its codes is hidden, and leaves out any code that is hidden everywhere. "
-            "Export the group as one cause, or give absent='zero' to sum the rows that are shown."
+    complete = chosen_codes(query) if request.grouped else None
+    if complete == []:
+        raise ValueError(
+            f"The query was limited by {listing(chosen_causes(query))}, so a group may have only a "
+            "part of its deaths. Limit it by ICD-10 codes alone, or not at all."
         )
-    if request.grouped and (chosen := chosen_causes(query)):
-        reading.warn(
-            f"The query was limited to {listing([text[:80] for text in chosen.values()])}. A group "
-            "that reaches beyond that has only a part of its deaths."
+    hidden = request.grouped and not (shown or request.zero)
+    if request.grouped and not shown:
+        reading.notes.append(
+            "The export hides rows with fewer than ten deaths. "
+            + (
+                "A group that may have a hidden code has no rates: export it as one cause, or give "
+                "absent='zero' to sum the rows that are shown."
+                if hidden
+                else "They were taken as zero, so each may have lost a group nine deaths."
+            )
         )
     zero = replace(request, zero=request.zero or (shown and request.grouped))
     deaths = long_counts(long.assign(value=long["deaths"]), by, DEATHS, zero, reading)
@@ -59,4 +62,5 @@ def wonder_counts(export: Export, request: Request, reading: Reading) -> list[Co
         codes={} if codes is None else dict(zip(long["cause"], codes, strict=True)),
         sparse=False,  # The query may have left out some codes and ages.
     )
+    deaths = replace(deaths, complete=list(read_spans(deaths)[0].values()) if hidden else complete)
     return [deaths] if request.paired else [deaths, people]

@@ -17,19 +17,19 @@ from ..layout import clean_text
 from ..source import Reading, unpacked
 from ..tables import naming_file, read_frame, read_options
 from ..tabulated import arrange, tabulated_rates
-from ..wonder import is_wonder, read_export, wonder_rates
+from ..wonder import is_wonder, read_export
 from . import who
-from .counts import DEATHS, RATES, Counts, Request, wrong_file
+from .counts import DEATHS, POPULATION, RATES, Counts, Request, wrong_file
 from .exports import wonder_counts
 from .generic import cause_column, table_counts
 from .hcd import hcd_counts, is_hcd
-from .hmd import header_row, hmd_counts, hmd_rates, is_hmd
+from .hmd import header_row, hmd_counts, is_hmd
 from .ons import ons_columns, ons_counts, ons_sheets
 
 
 def _read(path: Path, kind: str, content: bytes, request: Request, options: Any) -> Any:
     """Read a file as one table, with its `Reading`. Codes such as 162.0 must stay as written."""
-    reading = _reading(options)
+    reading = _reading(options, request)
     frame = read_frame(path, kind, reading, content)
     if request.plain or request.wanted != DEATHS or who.is_who(frame):
         return frame, reading
@@ -37,20 +37,23 @@ def _read(path: Path, kind: str, content: bytes, request: Request, options: Any)
     if name is not None and frame[name].dtype.kind == "f":
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ValueWarning)  # They have been given once.
-            again = replace(_reading(options), text=[*reading.text, name.lower()])
+            again = replace(_reading(options, request), text=[*reading.text, name.lower()])
             frame[name] = read_frame(path, kind, again, content)[name]
     return frame, reading
 
 
-def _reading(options: dict[str, Any]) -> Reading:
-    return replace(read_options(**options), of_rates=True)
+def _reading(options: dict[str, Any], request: Request) -> Reading:
+    reading = replace(read_options(**options), of_rates=True, notes=request.notes)
+    if request.wanted == DEATHS:
+        request.readings.append(reading)
+    return reading
 
 
 def _read_file(
     path: Path, kind: str, request: Request, options: dict[str, Any], seen: set[str]
 ) -> list[Counts] | RateTable | pd.DataFrame:
     """Read one file. WHO's rows are given as they are, and its countries are added to `seen`."""
-    reading = _reading(options)
+    reading = _reading(options, request)
     if kind in ("xlsx", "xls") and (sheets := ons_sheets(path, kind, reading)):
         return ons_counts(sheets, request, reading)
     content, country = b"", who.wanted_country(request)
@@ -58,13 +61,15 @@ def _read_file(
         seen |= sifted[1]
         if sifted[0].strip().count(b"\n") == 0 or (country is None and len(seen) > 1):
             return []
-        content = as_utf8(sifted[0], reading)
+        content = as_utf8(sifted[0], reading.encoding)
     elif kind == "text":
-        content = as_utf8(path.read_bytes(), reading)
+        content = as_utf8(path.read_bytes(), reading.encoding)
     if is_wonder(content):
-        request.refuse_layout("period")
-        export = read_export(content, reading, request.layout["period"])
-        return wonder_rates(export) if request.plain else wonder_counts(export, request, reading)
+        request.refuse_layout("period", "name")
+        name = request.layout["name"] if request.wanted == DEATHS else POPULATION
+        return wonder_counts(
+            read_export(content, reading, request.layout["period"], name), request, reading
+        )
     options = options | {"header": options.get("header") or header_row(content)}
     frame, reading = _read(path, kind, content, request, options)
     if who.is_who(frame):
@@ -74,9 +79,8 @@ def _read_file(
     if is_hcd(frame):
         return hcd_counts(frame, request, reading)
     if is_hmd(frame, reading):
-        request.refuse_layout()
-        return (request.plain and hmd_rates(frame, reading)) or hmd_counts(frame, request, reading)
-    names = ons_columns(list(frame))
+        return hmd_counts(frame, request, reading)
+    names = ons_columns(list(frame), worded=False)
     if names and ("cause" in names or not request.plain):
         return ons_counts({path.name: frame}, request, reading)
     stem = clean_text(path.stem).lower()
@@ -108,7 +112,7 @@ def read_files(
     if seen:  # A country's years are spread over WHO's parts, so they are read together.
         with naming_file(Path(", ".join(names))):
             who.check_countries(seen, who.wanted_country(request))
-            found += who.who_counts(rows, request, _reading(options))
+            found += who.who_counts(rows, request, _reading(options, request))
     if not found:
         raise ValueError(f"{', '.join(names)}: It has no {request.wanted} for the years asked for.")
     return found

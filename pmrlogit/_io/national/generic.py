@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..._rates.icd.codes import code_text
 from ..._rates.intervals import interval_labels
-from ..._rates.labels import as_number, folded
+from ..._rates.labels import as_number, folded, sex_of
 from ..._rates.table import RateTable
 from ..._util.inputs import as_list
 from ..._util.messages import listing, rows, show
@@ -24,7 +24,7 @@ from ..tabulated import (
     tabulated_rates,
     warn_of_unused,
 )
-from ..units import in_thousands, stated_unit
+from ..units import PERSON_YEARS, in_thousands, stated_unit
 from ..wonder import WITHHELD
 from .counts import (
     DEATHS,
@@ -36,15 +36,12 @@ from .counts import (
     figures,
     wrong_file,
 )
-from .keys import one_country, sex_of
+from .keys import one_country
 from .long import long_counts, people_once
 
 _CODES = re.compile(r"(?i)icd[-_ ]?([0-9]{1,2})?([_ ]?codes?)?|(cause[_ ]?)?codes?|u?cod")
 _REVISION = re.compile(r"(?i)(icd[_ ]?)?(revision|rev|version)")
 _FIGURE = re.compile(r"(?i)n|values?|obs_value|numbers?( of deaths)?|counts?|freq|(n|no)_?deaths")
-_PERSON_YEARS = re.compile(
-    r"(?i)person.?(years?|time)|(?<![a-z])(pyrs?|pyears|py|exposures?)(?![a-z])"
-)
 
 
 def cause_column(frame: pd.DataFrame, request: Request) -> Any:
@@ -119,10 +116,10 @@ def _lengthen(
     return long, by + ["sex"] * by_sex, columns[0]
 
 
-def _warn_of_absent(counts: Counts, rows_read: int, reading: Reading) -> None:
+def _note_absent(counts: Counts, rows_read: int, reading: Reading) -> None:
     if not counts.sparse and (unknown := counts.values.isna()).sum().sum() > rows_read:
         at, cause = np.argwhere(unknown.to_numpy())[0]
-        reading.warn(
+        reading.notes.append(
             f"Some causes have no row in some cells, as {show(unknown.columns[cause])} at "
             f"{describe(counts.cells.iloc[at])}. Those rates are missing, as are their groups'. If "
             "no row means no deaths, give absent='zero'."
@@ -190,7 +187,7 @@ def _one_revision(
             raise wrong_file(f"{RATES} per {per:,.0f}", request)
         counts = long_counts(long, by, request.wanted, request, reading)
         if request.wanted == DEATHS:
-            _warn_of_absent(counts, long["value"].isna().sum(), reading)
+            _note_absent(counts, long["value"].isna().sum(), reading)
         if not request.paired:
             header = names["person_years"]
             found = [
@@ -202,10 +199,11 @@ def _one_revision(
             raise ValueError(
                 "The population seems to be in thousands or millions. Multiply it out."
             )
-        stated = layout["person_years"] or _PERSON_YEARS.search(
+        stated = layout["person_years"] or PERSON_YEARS.search(
             " ".join([header, stem, *reading.captions])
         )
         counts = replace(counts, head_count=request.wanted == POPULATION and not stated)
+        found = [replace(people, head_count=not stated) for people in found]
     elif request.zero:
         raise ValueError("It holds rates, so absent= does not apply. Write the zeros in the file.")
     else:

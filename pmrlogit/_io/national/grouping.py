@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ..._rates.icd.codes import Span, may_lack_zeros
-from ..._rates.icd.groups import COARSE, Groups, read_groups
-from ..._util.messages import count, listing, show, warn
+from ..._rates.icd.groups import COARSE, Groups, check_revisions, read_groups, residual_of
+from ..._util.messages import count, listing, show
 from .counts import ALL, DEATHS, Counts, runs, stack, years_in
 from .subdivisions import Subdivided, read_spans
+
+_EVERY_CODE = 0, 27 * 3_000_000
 
 
 def _beyond(span: Span, parts: list[Span]) -> list[Span]:
@@ -29,11 +31,13 @@ def _beyond(span: Span, parts: list[Span]) -> list[Span]:
 
 def _causes_of(
     spans: dict[Any, Span], held: dict[Any, list[Span]], finder: Groups, where: str
-) -> dict[Any, Any]:
-    """Give each code's narrowest cause, or None. A range stands for what its parts do not have."""
-    found = {}
+) -> tuple[dict[Any, Any], dict[Any, set[Any]]]:
+    """Give each code's narrowest cause, or None. A range stands for what its parts do not have.
+
+    Give too, for each category that a map of single codes divides, the causes that share it.
+    """
+    found, shared = {}, {}
     cut: list[Any] = []
-    shared: list[Any] = []
     for code, (low, high) in spans.items():
         cause = found[code] = finder.find((low, high))
         if cause is COARSE or finder.divided((low, high)):
@@ -46,18 +50,14 @@ def _causes_of(
                 finder.find((at, at + 100)) for at in range(low, high, 100) if at % 3000 < 1000
             }
             if parts - {cause, None}:
-                (cut if cause is None else shared).append(code)
+                shared[code] = {*parts, cause} - {None}
+                found[code] = next(filter(None, [cause, *sorted(parts - {None}, key=str)]))
     if cut:
         raise ValueError(
             f"A group takes only a part of {listing(cut)}, which the file does not divide in "
             f"{where}. Widen the groups to whole codes, or use a more detailed file."
         )
-    if shared:
-        warn(
-            f"The map gives parts of {listing(shared)} to different causes, but the file does not "
-            "divide them. Each was counted whole, under the map's cause for the category."
-        )
-    return found
+    return found, shared
 
 
 def _check_zeros(counts: Counts, spans: dict[Any, Span], finder: Groups) -> None:
@@ -80,7 +80,7 @@ def _majors(groups: Any, causes: list[Any]) -> dict[Any, list[Any]]:
     return {major: list(own) for major, own in pairs["cause"] if major not in causes}
 
 
-def _group(counts: Counts, groups: Any, other: Any) -> Counts:
+def _group(counts: Counts, groups: Any, other: Any, notes: list[str]) -> Counts:
     """Sum the codes of one revision."""
     finder = read_groups(groups, counts.revision or 10)
     spans, unread = read_spans(counts)
@@ -95,7 +95,9 @@ def _group(counts: Counts, groups: Any, other: Any) -> Counts:
     held = {code: [spans[part] for part in parts] for code, parts in divided.families.items()}
     used = once.ne(0).any()  # A code without deaths can be cut through.
     where = runs(years_in(counts.cells))
-    found = _causes_of({code: spans[code] for code in spans if used[code]}, held, finder, where)
+    found, shared = _causes_of(
+        {code: spans[code] for code in spans if used[code]}, held, finder, where
+    )
     found |= {code: finder.find(spans[code]) for code in spans if not used[code]}
 
     causes = (
@@ -110,44 +112,55 @@ def _group(counts: Counts, groups: Any, other: Any) -> Counts:
     for cause in finder.causes:
         for holder in finder.holders(cause):
             inside.setdefault(holder, []).append(cause)
-    rest = []
+    rest, residual = [], residual_of(groups) if other is None else None
     for code in once.columns.drop(ALL, errors="ignore"):
-        if (cause := found.get(code)) is None:
+        if (cause := residual if found.get(code) is None else found[code]) is None:
             rest.append(code)
         elif cause is not COARSE:
             for holder in (cause, *finder.holders(cause)):
                 members[holder].append(code)
 
     sums = {cause: once[codes].sum(axis=1, skipna=False) for cause, codes in members.items()}
-    if not counts.sparse and (empty := [cause for cause in causes if not members[cause]]):
-        warn(f"The file has no code of {listing(empty)} in {where}, so those rates are missing.")
-        sums |= {cause: sums[cause] * np.nan for cause in empty}
-    elif lacking := [cause for cause in causes if cause not in finder.causes]:
-        warn(
-            f"The map has no codes of ICD-{counts.revision} for {listing(lacking, 3)}, whose "
-            f"rates are zero in {where}."
+    uncoded = set(causes) - finder.touching([_EVERY_CODE])
+    unknown = {cause for cause in causes if not (members[cause] or counts.sparse)} - uncoded
+    if counts.complete is not None:
+        unknown |= finder.touching(_beyond(_EVERY_CODE, sorted(counts.complete)))
+        unknown |= {residual} - {None}
+    if lacking := [cause for cause in causes if cause in unknown]:
+        notes.append(f"The file may lack codes of {listing(lacking)} in {where}: no rates.")
+    if lacking := [cause for cause in causes if cause in uncoded]:
+        notes.append(
+            f"ICD-{counts.revision} has no code of {listing(lacking)}: no rates in {where}."
         )
+    sums |= {cause: sums[cause] * np.nan for cause in causes if cause in unknown}
     sums |= {major: sum(sums[cause] for cause in own) for major, own in majors.items()}
+    sums |= {cause: sums[cause] * np.nan for cause in causes if cause in uncoded}
+    for code, sharing in shared.items():
+        across = [major for major, own in majors.items() if sharing & {*own} and sharing - {*own}]
+        sums |= {cause: sums[cause].where(once[code] == 0) for cause in [*sharing, *across]}
+    if shared:
+        notes.append(
+            f"The map divides {listing(shared)}, and the file does not in {where}: the causes that "
+            "share them have no rates where they have deaths."
+        )
     if other is not None and ALL in once:
         grouped = once.drop(columns=[ALL, *rest]).sum(axis=1, skipna=False)
         left = once[ALL] - grouped
         sums[other] = left.mask(left.abs() <= 1e-9 * grouped, 0).clip(lower=0)
     elif other is not None:
         sums[other] = once[rest].sum(axis=1, skipna=False)
-        if not (rest or counts.sparse):
-            warn(
-                f"The file has no other code in {where}, so the rates of {show(other)} are missing."
-            )
+        if counts.complete is not None or not (rest or counts.sparse):
+            notes.append(f"The file may lack codes of {show(other)} in {where}: no rates.")
             sums[other] *= np.nan
     elif not isinstance(groups, Mapping) and (lost := [code for code in rest if used[code]]):
         deaths = f" ({count(once[lost].sum().sum(), 'death')})" * (counts.kind == DEATHS)
-        warn(f"The map has no cause for {listing(lost, 5)}{deaths}. Give them one with other=.")
+        notes.append(f"The map has no cause for {listing(lost, 5)}{deaths}.")
     if ALL in once:
         sums[ALL] = once[ALL]
     return replace(counts, values=pd.DataFrame(sums), inside=inside, sums=majors)
 
 
-def grouped(parts: list[Counts], groups: Any, other: Any) -> Counts:
+def grouped(parts: list[Counts], groups: Any, other: Any, notes: list[str]) -> Counts:
     """Sum each coding's codes into causes. A list that is not ICD's keeps only its total."""
     coded = [part for part in parts if part.revision is not None]
     if not coded:
@@ -156,17 +169,11 @@ def grouped(parts: list[Counts], groups: Any, other: Any) -> Counts:
             f"{listing(parts[0].values.columns, 4)}. Read it without groups=, and sum its causes "
             "with rates.combine()."
         )
-    revisions = sorted({part.revision or 0 for part in coded})
-    by_dict = isinstance(groups, Mapping) and len(revisions) > 1
-    found = [_group(part, groups, other) for part in coded]
-    if by_dict and (same := [name for name in groups if not isinstance(groups[name], Mapping)]):
-        warn(
-            f"The codes of {listing(same)} were used for revisions {listing(revisions)} alike, "
-            "though their meaning may differ. Give them by revision, as in {8: '162', 9: '162'}."
-        )
+    check_revisions(groups, sorted({part.revision or 0 for part in coded}))
+    found = [_group(part, groups, other, notes) for part in coded]
     for part in parts:
         if part.revision is None:
-            warn(
+            notes.append(
                 f"The causes of {runs(years_in(part.cells))} are those of {part.coding}, and not "
                 "ICD codes, so the groups' rates are missing in those years."
             )

@@ -7,7 +7,6 @@ import re
 import pandas as pd
 
 from ..._rates.labels import folded
-from ..._rates.table import RateTable
 from ..source import Reading
 from .counts import ALL, DEATHS, POPULATION, RATES, Counts, Request, figures, spread
 from .keys import cells_of, one_country
@@ -58,12 +57,6 @@ def _read(frame: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, str, str
         )
     sexes = frame.rename(columns={"female": "F", "male": "M"})
     return sexes.melt(["age", "year"], ["F", "M"], "sex", ALL), _KINDS[kind], title["country"]
-
-
-def hmd_rates(frame: pd.DataFrame, reading: Reading) -> RateTable | None:
-    """Give the rates of all causes by sex, or None if the file has counts."""
-    long, kind, _ = _read(frame, reading)
-    return RateTable(long, by="sex") if kind == RATES else None
 
 
 def hmd_counts(frame: pd.DataFrame, request: Request, reading: Reading) -> list[Counts]:

@@ -8,34 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._rates.intervals import gaps, lower_bound, read_intervals
-from ..._rates.labels import as_number, folded
+from ..._rates.intervals import around_midpoints, gaps, locate, lower_bound, read_intervals
+from ..._rates.labels import BOTH, NOT_STATED, TOTAL, as_number, folded, sex_of
 from ..._util.arrays import Array
 from ..._util.messages import count, listing, rows, show
+from ..headings import says, without_totals
 from ..source import Reading
 from .bare_ages import bare_ages
 from .counts import BOUNDS, DEATHS, Request
 
-BOTH, _UNKNOWN = "both", "unknown"
-_NOT_STATED = r"unk(nown)?( age| sex)?|not (stated|known|specified)|ns|unspecified|missing"
-_TOTAL = r"(grand )?totals?|all( ages| years| races| persons)?"
 _OPEN = re.compile(r"[0-9]+ ?\+")
-_SEXES = {
-    "M": r"m|males?|m[ae]n|1|hommes?|hombres?|manner|mannlich|masculino?",
-    "F": r"f|w|females?|wom[ae]n|2|femmes?|mujer(es)?|frauen|weiblich|fem[ei]nino?",
-    BOTH: rf"{_TOTAL}|both( sexes)?|all sexes|persons?|people|[tbp3]|mf",
-    _UNKNOWN: rf"{_NOT_STATED}|u|9",
-}
-
-
-def sex_of(label: Any) -> str | None:
-    """Give F, M, both or unknown; or None if the label is not a sex."""
-    text = folded(label) if (code := as_number(label)) is None else f"{code:g}"
-    return next((sex for sex, form in _SEXES.items() if re.fullmatch(form, text)), None)
-
-
-def _says(values: pd.Series, form: str) -> pd.Series:
-    return values.isin([v for v in values.dropna().unique() if re.fullmatch(form, folded(v))])
 
 
 def _sexes(values: pd.Series) -> pd.Series:
@@ -45,12 +27,15 @@ def _sexes(values: pd.Series) -> pd.Series:
     return values.astype(object).map(known)
 
 
-def warn_of_unknown(number: float, what: str, request: Request, reading: Reading) -> None:
+def note_unknown(
+    number: float, total: float, what: str, request: Request, reading: Reading
+) -> None:
     """Say how many deaths or people belong to no cell. NaN is a number that is not known."""
     noun = ("death", "deaths") if request.wanted == DEATHS else ("person", "people")
     if number != 0:
         some = f"some {noun[1]}" if np.isnan(number) or number < 1 else count(number, *noun)
-        reading.warn(f"The rates leave out {some} whose {what} is not stated.")
+        say = reading.warn if number > 0.01 * total else reading.notes.append
+        say(f"The rates leave out {some} whose {what} is not stated.")
 
 
 def stated_rows(
@@ -68,15 +53,17 @@ def stated_rows(
             )
     if "sex" in by:
         long = long.assign(sex=_sexes(long["sex"]))
-    keep = ~(_says(long["age"], _TOTAL) | _says(long["year"], _TOTAL))
-    if not keep.any():
-        raise ValueError("It has only totals, and rates need figures by age and year.")
+    long = without_totals(long.assign(_once=np.asarray(once)), by)
+    keep = np.ones(len(long), dtype=bool)
     for name in by:
-        if not (total := _says(long[name], f"{_TOTAL}|{BOTH}")).all():
-            keep &= ~total
+        if not (total := says(long[name], f"{TOTAL}|{BOTH}")).all():
+            keep &= ~total.to_numpy()
     for name in ("age", *["sex"] * ("sex" in by)):
-        unknown = keep & _says(long[name], _NOT_STATED + r"|99[89]9?(\.0)?" * (name == "age"))
-        warn_of_unknown(np.asarray(once)[unknown].sum(), name, request, reading)
+        unknown = (
+            keep & says(long[name], NOT_STATED + r"|99[89]9?(\.0)?" * (name == "age")).to_numpy()
+        )
+        once = long["_once"].to_numpy()
+        note_unknown(once[unknown].sum(), np.nansum(once[keep]), name, request, reading)
         keep &= ~unknown
     if not keep.any():
         raise ValueError("It has no figures of a stated age and sex.")
@@ -85,6 +72,12 @@ def stated_rows(
 
 def _labelled(labels: list[Any], name: str) -> dict[Any, Array]:
     """Give the ends of intervals that may leave gaps. Among labels, a bare number is one year."""
+    numbers = np.array(list(map(as_number, labels)), dtype=float)
+    if (
+        np.isfinite(numbers).all()
+        and (edges := around_midpoints(np.unique(numbers), name)) is not None
+    ):
+        return {x: edges[at : at + 2] for x, at in zip(labels, locate(edges, numbers), strict=True)}
     written = [
         label if (at := as_number(label)) is None else f"[{at:.10g},{at + 1:.10g})"
         for label in labels

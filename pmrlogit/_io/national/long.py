@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._rates.icd.codes import code_text
-from ..._rates.labels import as_number, says_all_causes, says_total
+from ..._rates.labels import BOTH, as_number, says_all_causes, says_total
 from ..._util.messages import rows
 from ..source import Reading
 from .counts import (
@@ -20,7 +20,7 @@ from .counts import (
     figures,
     spread,
 )
-from .keys import BOTH, cells_of, stated_rows
+from .keys import cells_of, stated_rows
 
 
 def _name_total(long: pd.DataFrame) -> pd.Series:
@@ -46,7 +46,7 @@ def long_counts(
         and pd.api.types.is_numeric_dtype(long["sex"])
         and long["sex"].isin([1, 2]).any()
     ):
-        reading.warn("Sex 1 was taken as male and 2 as female. To be sure, write M and F.")
+        reading.notes.append("Sex 1 was taken as male and 2 as female.")
     long = stated_rows(long, by, once, replace(request, wanted=kind), reading)
     labels = {}
     if "sex" in by and (long["sex"] == BOTH).all():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -10,11 +11,11 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from ..._rates.intervals import interval_labels
-from ..._rates.labels import Labels
+from ..._rates.labels import BOTH, TOTAL, Labels, folded
 from ..._util.arrays import Array
-from ..._util.messages import count, listing, show, warn
-from .counts import BOUNDS, POPULATION, Counts, describe, runs, years_in
-from .keys import BOTH
+from ..._util.messages import count, listing, show
+from ..units import HEAD_COUNT
+from .counts import BOUNDS, POPULATION, Counts, Request, describe, runs, years_in
 
 _PERIOD, _AGE = BOUNDS[:2], BOUNDS[2:]
 _OLDEST = 1000.0  # Gives an open age group a width.
@@ -50,10 +51,10 @@ def _settle_bounds(deaths: Counts, people: Counts) -> tuple[Counts, Counts]:
     deaths, people = _closed(deaths, people), _closed(people, deaths)
     for own, other in ((deaths, people), (people, deaths)):
         if own.open_from is not None and (other.cells["_low"] > own.open_from).any():
-            warn(
-                f"The top age of the {own.kind}, {own.open_from:g}, was taken as "
-                f"{own.open_from:g}+, though the {other.kind} divide the ages above it. If it is "
-                "not open, write the age groups as labels such as '80-84'."
+            raise ValueError(
+                f"The top age of the {own.kind}, {own.open_from:g}, may or may not be open, and "
+                f"the {other.kind} divide the ages above it. Write the age groups as labels, such "
+                "as '80+' or '80-84'."
             )
     if deaths.step == people.step > 1:
         return as_periods(deaths), as_periods(people)
@@ -61,17 +62,12 @@ def _settle_bounds(deaths: Counts, people: Counts) -> tuple[Counts, Counts]:
         people = as_periods(people)
     if deaths.step > 1 and _widths(people).max() == 1:
         first = int(deaths.cells["_start"].min())
-        warn(
-            f"The deaths' years are {deaths.step} apart, and were taken to start periods such as "
-            f"{first}-{first + deaths.step - 1}. Write them so, or as {first}-{first} if they are "
-            "single years."
+        raise ValueError(
+            f"The deaths' years are {deaths.step} apart, and may start periods or be single years. "
+            f"Write them as {first}-{first + deaths.step - 1}, or as {first}-{first}."
         )
     if people.head_count and _widths(people).max() > 1:
-        warn(
-            "The population of a period of several years was taken as its person-years. If it is "
-            "the average population, multiply it by the number of years; if not, name its column "
-            "with person_years=."
-        )
+        raise ValueError(HEAD_COUNT)
     return as_periods(deaths), people
 
 
@@ -85,17 +81,19 @@ def _match_groups(deaths: Counts, people: Counts) -> Counts:
     cells = people.cells.assign(**{n: people.labels[n] for n in deaths.by if n not in people.by})
     keep = np.ones(len(cells), dtype=bool)
     for name in cells.columns.difference(BOUNDS):
-        if name not in deaths.by and deaths.labels.get(name, BOTH) == BOTH:
+        if name not in deaths.by and re.fullmatch(
+            f"{TOTAL}|{BOTH}", folded(deaths.labels.get(name, BOTH))
+        ):
             if name in deaths.labels and cells[name].nunique() == 1:
                 raise ValueError(
                     f"The deaths are of both sexes, and the populations only of "
                     f"{listing(cells[name].unique())}. Give files of the same population."
                 )
             if name not in deaths.labels and cells[name].nunique() > 1:
-                warn(
-                    f"The deaths are not by {name}, so they were taken to be those of "
-                    f"{listing(cells[name].unique())} together. If they are not, give them a "
-                    f"column {name!r}."
+                raise ValueError(
+                    f"The deaths are not by {name}, so may be those of any or all of "
+                    f"{listing(cells[name].unique())}. Give them a column {name!r}, with 'all' if "
+                    "they are of all together."
                 )
             continue
         levels = deaths.cells[name].unique() if name in deaths.by else [deaths.labels[name]]
@@ -214,22 +212,24 @@ def _groups(counts: Counts) -> pd.DataFrame:
     )
 
 
-def _warn_of_gaps(table: _Cells, lacking: Array, what: str, asked: Any, said: Array) -> Array:
+def _note_gaps(table: _Cells, lacking: Array, what: str, request: Request, said: Array) -> Array:
     """Name the years, and then any other cells, that have no rates. Mark all that are named."""
     cells = table.bounds()
     whole = np.bincount(table.year, ~lacking)[table.year] == 0
     years = years_in(cells[whole & ~said])
-    if years := years if asked is None else years & asked:
-        warn(f"There are no {what} by age for {runs(years)}, so those years' rates are missing.")
+    if years := years if request.years is None else years & request.years:
+        request.notes.append(
+            f"There are no {what} by age for {runs(years)}, so those years' rates are missing."
+        )
     if (some := lacking & ~whole & ~said).any():
-        warn(
+        request.notes.append(
             f"The {what} do not cover {count(some.sum(), 'cell')}, whose rates are missing. The "
             f"first is at {describe(cells[some].iloc[0])}."
         )
     return np.asarray(lacking | said)
 
 
-def rates_alone(rates: Counts, asked: Any) -> pd.DataFrame:
+def rates_alone(rates: Counts, request: Request) -> pd.DataFrame:
     """Arrange figures that are rates already, which cannot be merged."""
     _check_overlap(rates)
     cells = rates.cells
@@ -241,11 +241,11 @@ def rates_alone(rates: Counts, asked: Any) -> pd.DataFrame:
                 "and populations, or files with the same intervals."
             )
     values, filled = table.add_up(replace(rates, sparse=False), cells)
-    _warn_of_gaps(table, ~filled, "figures", asked, np.zeros_like(filled))
+    _note_gaps(table, ~filled, "figures", request, np.zeros_like(filled))
     return table.frame(values, rates.values.columns)
 
 
-def divide(deaths: Counts, people: Counts, asked: Any) -> pd.DataFrame:
+def divide(deaths: Counts, people: Counts, request: Request) -> pd.DataFrame:
     """Give the rates, wide. Only years with both deaths and people decide the age groups."""
     deaths, people = _settle_bounds(deaths, _match_groups(deaths, people))
     _check_overlap(deaths)
@@ -272,17 +272,17 @@ def divide(deaths: Counts, people: Counts, asked: Any) -> pd.DataFrame:
     # Deaths in a year without a population were not summed, but they are not what is lacking.
     lone = years_in(_known(deaths)) - years_in(dead)
     uncounted = ~counted & ~np.isin(table.years[table.year], list(lone))
-    said = _warn_of_gaps(table, uncounted, "deaths", asked, np.zeros_like(counted))
-    _warn_of_gaps(table, np.isnan(time), "populations", asked, said)
+    said = _note_gaps(table, uncounted, "deaths", request, np.zeros_like(counted))
+    _note_gaps(table, np.isnan(time), "populations", request, said)
     # Among centenarians, person-years are often rounded to zero.
     if (bad := (time == 0) & (numbers > 0).any(axis=1) & (ages[table.age] < 100)).any():
-        warn(
+        request.notes.append(
             f"The population is zero in {count(bad.sum(), 'cell')} with deaths, whose rates are "
             f"missing. The first is at {describe(table.bounds()[bad].iloc[0])}."
         )
     numbers /= np.where(time > 0, time, np.nan)[:, None]
     if (most := np.fmax.reduce(numbers[ages[table.age] < 95], axis=None, initial=0)) > 1:
-        warn(
+        raise ValueError(
             f"The rates reach {show(round(most, 2))} a person-year before age 95. Check that the "
             "population is not in thousands, and that the files are not the wrong way round."
         )

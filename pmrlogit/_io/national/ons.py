@@ -24,8 +24,9 @@ _COLUMNS = {
     "year": "yr|year",
     "sex": "sex",
     "age": "age(group)?",
-    "value": "ndths|pops?",
+    "value": "ndths|numberofdeaths|pops?",
 }
+_WORDED = {"icd10", "year", "sex", "age", "numberofdeaths"}
 _NEONATAL = r"(?i)neonat.*"
 
 
@@ -33,8 +34,11 @@ def _plain(name: Any) -> str:
     return re.sub("[^a-z0-9]", "", str(name).lower())
 
 
-def ons_columns(header: Sequence[Any]) -> dict[str, Any] | None:
-    """Give the column in each role, if the header is one of the ONS's."""
+def ons_columns(header: Sequence[Any], worded: bool = True) -> dict[str, Any] | None:
+    """Give the column in each role, if the header is one of the ONS's.
+
+    Its `worded` header of recent years could be anyone's, except on numbered sheets.
+    """
     names = {_plain(name): name for name in header}
     found = {
         role: names[name]
@@ -46,7 +50,8 @@ def ons_columns(header: Sequence[Any]) -> dict[str, Any] | None:
         {"yr", "sex", "age", "pop"},
         {"year", "agegroup", "sex", "pops"},
     )
-    return found if people or ("ndths" in names and len(found) == len(_COLUMNS)) else None
+    deaths = "ndths" in names or (worded and set(names) - {"", "none"} == _WORDED)
+    return found if people or (deaths and len(found) == len(_COLUMNS)) else None
 
 
 def _is_description(header: Sequence[Any]) -> bool:
@@ -58,7 +63,11 @@ def ons_sheets(path: Path, kind: str, reading: Reading) -> dict[str, pd.DataFram
     sheets, others = sheets_with(
         path, kind, lambda row: ons_columns(row) or _is_description(row), reading
     )
-    found = {name: sheet for name, sheet in sheets.items() if ons_columns(list(sheet))}
+    found = {
+        name: sheet
+        for name, sheet in sheets.items()
+        if ons_columns(list(sheet), name.strip().isdigit())
+    }
     if not found:
         return {}
     if reading.sheet is not None and any(
@@ -105,6 +114,9 @@ def _rows(sheet: pd.DataFrame, names: dict[str, Any], request: Request) -> pd.Da
     revision = int(re.sub("[^0-9]", "", names["cause"]) or request.revision or 0)
     if not revision:
         raise ValueError("Its header does not say which ICD revision it has. Give revision=.")
+    newborn = long["age"].astype(str).str.fullmatch(_NEONATAL)
+    uncoded = newborn & (long["cause"].isna() | (long["cause"] == "NULL"))
+    long["cause"] = long["cause"].astype(object).mask(uncoded, "Neonatal")
     if (bad := long["cause"].isna()).any():
         raise ValueError(f"There is no code in {rows(long.index, bad)}. Fill it in.")
     codes = long["cause"].astype(str).str.upper()
@@ -131,7 +143,7 @@ def _deaths(
     # From 1986, a death in the first 28 days has no underlying cause.
     neonatal = long["cause"].str.fullmatch(_NEONATAL) | ((long["cause"] == "0000") & (revision > 8))
     if request.grouped and (deaths := long["value"][neonatal].sum()):
-        reading.warn(
+        reading.notes.append(
             f"No group has the {count(deaths, 'neonatal death')} without an ICD code, so rates "
             "under age 1 are too low, but for all causes and other=."
         )

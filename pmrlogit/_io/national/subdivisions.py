@@ -85,7 +85,7 @@ class Subdivided:
             if (subtotal := may & sure).any():
                 own[subtotal] = np.where(own - held <= error, 0, own - held)[subtotal]
                 self._subtotals.add(cause)
-        self._warn_of_total()
+        self._check_total()
 
     def _column(self, cause: Any) -> Array:
         return self.values[:, self.causes.get_loc(cause)]
@@ -127,12 +127,12 @@ class Subdivided:
         error = self.counts.rounding * len(self.causes) + 1e-9 * total
         return np.where(np.abs(excess) <= error, 0, excess)
 
-    def _warn_of_total(self) -> None:
+    def _check_total(self) -> None:
         excess, cells = self._excess(), self.counts.cells
         if (excess > 0).any():
-            warn(
+            raise ValueError(
                 f"The codes add up to more than all causes in {runs(years_in(cells[excess > 0]))}, "
-                "so some deaths may count twice. Check the file."
+                "so some deaths would count twice. Correct the file, or choose other years=."
             )
         short = (excess < 0) & ~np.isnan(self.values).any(axis=1)
         if self.counts.source and self.counts.sparse and short.any():

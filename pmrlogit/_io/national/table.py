@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..._rates.labels import folded
 from ..._rates.table import RateTable, stated_table
-from ..._util.messages import listing, show, warn
+from ..._util.messages import listing, show
 from .counts import ALL, BOUNDS, DEATHS, POPULATION, RATES, Counts, Request, runs, stack
 from .grouping import grouped
 from .hcd import SOURCE as HCD
@@ -39,15 +39,15 @@ def _abbreviates(code: str, name: str) -> bool:
     return all(letter in letters for letter in code)
 
 
-def _warn_of_countries(parts: list[Counts]) -> None:
+def _check_countries(parts: list[Counts]) -> None:
     """Compare one database's name for a country with another's code, such as JPN for Japan."""
     said = {
         source: part.labels[source] for part in parts for source in (HMD, HCD) & part.labels.keys()
     }
     if len(said) == 2 and not _abbreviates(folded(said[HCD])[:3], folded(said[HMD])):
-        warn(
-            f"The files are of {show(said[HMD])} and {show(said[HCD])}. Check that these are the "
-            "same population."
+        raise ValueError(
+            f"The files are of {show(said[HMD])} and {show(said[HCD])}. If these are the same "
+            "population, say so by naming the deaths' with country=."
         )
 
 
@@ -108,7 +108,8 @@ def _side_by_side(parts: list[Counts]) -> Counts:
 def build_table(parts: list[Counts], request: Request, groups: Any, other: Any) -> RateTable:
     """Sum the codes, if there are groups, and divide the deaths by their populations."""
     _check_alike(parts := _by_sex(parts))
-    _warn_of_countries(parts)
+    if request.country is None:
+        _check_countries(parts)
     people = [part for part in parts if part.kind == POPULATION]
     parts = _in_years([part for part in parts if part.kind != POPULATION], request.years)
     kinds = {part.kind for part in parts}
@@ -130,11 +131,15 @@ def build_table(parts: list[Counts], request: Request, groups: Any, other: Any) 
     if groups is None:
         counts = _side_by_side([_as_codes(part) for part in parts])
     else:
-        counts = grouped(parts, groups, other)
+        counts = grouped(parts, groups, other, request.notes)
     if kinds == {RATES}:
-        frame = rates_alone(counts, request.years)
+        frame = rates_alone(counts, request)
     else:
-        frame = divide(counts, stack(people), request.years)
+        frame = divide(counts, stack(people), request)
     if counts.inside is None:
-        return RateTable(frame, by=counts.by)
-    return stated_table(frame, counts.by, *nest(counts))
+        grid = RateTable(frame, by=counts.by)._grid
+    else:
+        grid = stated_table(frame, counts.by, *nest(counts))._grid
+    if (sex := counts.labels.get("sex")) in ("F", "M"):
+        grid = replace(grid, selected=(("sex", sex, ["M" if sex == "F" else "F"]),))
+    return RateTable._of(grid)

@@ -15,7 +15,7 @@ from ..._util.inputs import column, finite_column
 from ..._util.messages import count, listing, progress, show
 from ..source import Reading
 from .counts import ALL, BOUNDS, DEATHS, POPULATION, Counts, Request, figures, runs, wrong_file
-from .keys import in_years, warn_of_unknown
+from .keys import in_years, note_unknown
 from .who_lists import DETAILED, fill_zeros, nesting_of, total_of
 
 SOURCE = "the WHO Mortality Database"
@@ -115,7 +115,9 @@ def _one_area(frame: pd.DataFrame, request: Request, reading: Reading) -> tuple[
     own = areas == area
     lost = set(frame["year"][in_years(frame["year"], request)]) - set(frame["year"][own])
     if lost and "/" not in area:
-        reading.warn(f"Left out: the rows of {runs(lost)}, which cover only parts of the country.")
+        reading.notes.append(
+            f"Left out: the rows of {runs(lost)}, which cover only parts of the country."
+        )
     return frame[own], area
 
 
@@ -126,7 +128,7 @@ def _one_list(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     sizes = sizes.sort_values(["rank", "size"], ascending=[True, False])
     spare = sizes.duplicated("year")
     for name, years in sizes[spare].groupby("list")["year"]:
-        reading.warn(
+        reading.notes.append(
             f"Left out: list {name} in {runs(years)}, where there is a more detailed list."
         )
     return frame.merge(sizes.loc[~spare, ["year", "list"]])
@@ -212,8 +214,9 @@ def who_counts(frames: list[pd.DataFrame], request: Request, reading: Reading) -
         )
     total = frame["cause"] == ALL
     once = total | ~total.groupby([frame["year"], sex]).transform("any")
-    warn_of_unknown(frame[names[0]][once & (sex == 9)].sum(), "sex", request, reading)
-    warn_of_unknown(frame[names[-1]][once & (sex != 9)].sum(), "age", request, reading)
+    every = frame[names[0]][once].sum()
+    note_unknown(frame[names[0]][once & (sex == 9)].sum(), every, "sex", request, reading)
+    note_unknown(frame[names[-1]][once & (sex != 9)].sum(), every, "age", request, reading)
     frame = frame.assign(sex=np.where(sex == 1, "M", "F"))[sex != 9]
 
     found = []

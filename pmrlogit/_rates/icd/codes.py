@@ -67,9 +67,16 @@ def may_lack_zeros(texts: Iterable[str]) -> bool:
     return max(map(len, plain), default=0) > 3 and min(plain)[0] != "0"
 
 
+def split_codes(cell: str) -> list[str]:
+    """List a cell's codes and ranges, which commas, semicolons, 'and' or spaces may part."""
+    cell = re.sub(r"(?i) ?(?:[-\u2010-\u2014\u2212]|(?<![a-z])to) ?", "-", cell.strip("()[] "))
+    cell = re.sub(r"(?i)\b([a-z]) (?=[0-9])", r"\1", cell)
+    return [code_text(part).replace("*", "") for part in re.split(r"(?i)(?:[,;& ]|\band\b)+", cell)]
+
+
 def _ends(text: str) -> list[str]:
     """Split a range. Its second end may leave out the letter, as in C33-34."""
-    ends = [code_text(end) for end in re.split("[-\u2010-\u2014\u2212]|TO", text)]
+    ends = [code_text(end) for end in text.split("-")]
     first, last = (end.partition(".")[0] for end in (ends[0], ends[-1]))
     if first[:1].isalpha() and last[:1].isdigit() and len(last) == len(first) - 1 > 1:
         ends[-1] = first[0] + ends[-1]
@@ -85,8 +92,8 @@ def read_ranges(given: Any, revision: int, label: Any) -> list[Span]:
         )
     spans = []
     for item in as_list(given):
-        text = code_text("-".join(map(str, item)) if isinstance(item, tuple) else str(item))
-        for part in re.split("[,;]", text):
+        text = "-".join(map(str, item)) if isinstance(item, tuple) else str(item)
+        for part in split_codes(" ".join(text.split())):
             ends = [parse_code(end, revision) for end in _ends(part)]
             first, last = ends[0], ends[-1]
             if len(ends) > 2 or first is None or last is None or last[1] <= first[0]:

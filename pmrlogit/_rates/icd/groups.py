@@ -13,7 +13,8 @@ import pandas as pd
 
 from ..._util.arrays import Array
 from ..._util.inputs import column
-from ..._util.messages import listing, show, warn
+from ..._util.messages import listing, show
+from ..labels import says_residual
 from .codes import Span, code_text, parse_code, read_ranges
 
 REVISIONS = range(5, 11)
@@ -29,6 +30,10 @@ class Groups(ABC):
     def find(self, span: Span) -> Any:
         """Give the narrowest cause that holds a whole code, None if it has none, or `COARSE`."""
 
+    @abstractmethod
+    def touching(self, spans: list[Span]) -> set[Any]:
+        """Give the causes that have any code in some spans."""
+
     def holders(self, cause: Any) -> list[Any]:
         """List the causes that hold this one, from the narrowest outwards."""
         return []
@@ -41,41 +46,6 @@ class Groups(ABC):
 def _adjoins(end: int, low: int) -> bool:
     """Tell whether two spans are one. Neighbouring categories take in any inserted between."""
     return low <= end or (low % 3000 == 0 and low - end == 2000)
-
-
-class _Ranges(Groups):
-    """Groups from a dict, as spans that do not overlap."""
-
-    def __init__(self, groups: Mapping[Any, Any], revision: int) -> None:
-        self.causes = list(groups)
-        spans: list[tuple[int, int, Any]] = []
-        for label, given in groups.items():
-            if isinstance(given, Mapping) and revision not in given:
-                raise ValueError(
-                    f"The group {show(label)} has no codes for ICD-{revision}. Add them, or "
-                    f"{revision}: [] if that revision has none."
-                )
-            ranges = given[revision] if isinstance(given, Mapping) else given
-            spans += [(*span, label) for span in read_ranges(ranges, revision, label)]
-        self._spans: list[tuple[int, int, Any]] = []
-        for low, high, label in sorted(spans, key=lambda span: span[:2]):
-            start, end, last = self._spans[-1] if self._spans else (0, -1, None)
-            if label == last and _adjoins(end, low):
-                self._spans[-1] = start, max(high, end), label
-            elif low < end:
-                raise ValueError(
-                    f"The groups {show(last)} and {show(label)} overlap in ICD-{revision}. Give "
-                    "each code to one group, and make a sum with rates.combine(); or list nested "
-                    "causes in a file, for read_icd_map()."
-                )
-            else:
-                self._spans.append((low, high, label))
-
-    def find(self, span: Span) -> Any:
-        for low, high, label in self._spans:
-            if low < span[1] and span[0] < high:
-                return label if low <= span[0] and span[1] <= high else COARSE
-        return None
 
 
 class _CodeMap(Groups):
@@ -97,9 +67,9 @@ class _CodeMap(Groups):
             elif isinstance(code, Real) and span[1] - span[0] == 1000:
                 implied[span[0], span[0] + 100] = cause  # The number 163 is also 163.0.
         if unread:
-            warn(
-                f"The map's {listing(unread, 5)} were left out, as they are not single codes of "
-                f"ICD-{revision}. Correct them; ranges go in a dict, or a file for read_icd_map."
+            raise ValueError(
+                f"The map's {listing(unread, 5)} are not single codes of ICD-{revision}. Correct "
+                "them; ranges go in a dict, or in a file for read_icd_map()."
             )
         self._divided = {low // 1000 for low, high in self._causes if high - low < 1000}
         self._causes = implied | self._causes
@@ -113,18 +83,26 @@ class _CodeMap(Groups):
                 return self._causes[low, low + width]
         return None
 
+    def touching(self, spans: list[Span]) -> set[Any]:
+        lows, highs = np.array(spans).T
+        return {
+            cause
+            for (low, high), cause in self._causes.items()
+            if ((lows < high) & (low < highs)).any()
+        }
+
 
 class NestedRanges(Groups):
     """A map of ranges, in which subtotals stand beside their parts."""
 
-    def __init__(self, codes: pd.Series, causes: pd.Series, revision: int) -> None:
+    def __init__(self, codes: Any, causes: pd.Series, revision: int) -> None:
         owners, labels = pd.factorize(causes)
         self.causes, self._revision = labels.tolist(), revision
         spans = sorted(
             (owner, *span)
             for owner, given in zip(owners, codes, strict=True)
             if owner >= 0
-            for span in read_ranges(code_text(given), revision, labels[owner])
+            for span in read_ranges(given, revision, labels[owner])
         )
         joined: list[list[int]] = []
         for owner, low, high in spans:
@@ -154,7 +132,7 @@ class NestedRanges(Groups):
     def _find_holders(self, at: int) -> list[Any]:
         shared, size = self._shared(self._spans[at]), self._sizes[at]
         shared[at] = 0
-        around, inside = shared == size, shared == self._sizes
+        around, inside = (shared > 0) & (shared == size), shared == self._sizes
         for bad, problem in (
             (around & inside, "have the same codes"),
             ((shared > 0) & ~around & ~inside, "share some codes, but neither holds the other"),
@@ -172,12 +150,55 @@ class NestedRanges(Groups):
         whole = self._narrowest_first(shared == span[1] - span[0])
         return whole[0] if whole else COARSE if shared.any() else None
 
+    def touching(self, spans: list[Span]) -> set[Any]:
+        return set(self._narrowest_first(self._shared(spans) > 0))
+
     def holders(self, cause: Any) -> list[Any]:
         return self._holders[cause]
 
     def divided(self, span: Span) -> bool:
         shared = self._shared([span])
         return bool(((shared > 0) & (shared < span[1] - span[0])).any())
+
+
+def _from_dict(groups: Mapping[Any, Any], revision: int) -> Groups:
+    """Read groups that may not nest, since nothing would count the narrower in the wider."""
+    ranges = []
+    for label, given in groups.items():
+        if isinstance(given, Mapping) and revision not in given:
+            raise ValueError(
+                f"The group {show(label)} has no codes for ICD-{revision}. Add them, or "
+                f"{revision}: [] if that revision has none."
+            )
+        ranges.append(given[revision] if isinstance(given, Mapping) else given)
+    found = NestedRanges(ranges, pd.Series(list(groups), dtype=object), revision)
+    for cause in found.causes:
+        for holder in found.holders(cause):
+            raise ValueError(
+                f"The groups {show(holder)} and {show(cause)} overlap in ICD-{revision}. Give each "
+                "code to one group, and make a sum with rates.combine(); or list nested causes in "
+                "a file, for read_icd_map()."
+            )
+    return found
+
+
+def check_revisions(groups: Any, revisions: Any) -> None:
+    """Refuse one list of codes on both sides of ICD-8, which gave most numbers new meanings."""
+    if not (isinstance(groups, Mapping) and min(revisions, default=8) < 8 <= max(revisions)):
+        return
+    if same := [name for name, codes in groups.items() if not isinstance(codes, Mapping)]:
+        raise ValueError(
+            f"The codes of {listing(same, 5)} would serve for the revisions "
+            f"{listing(map(int, revisions))} alike, but their meanings differ: 410 is mitral "
+            "disease in ICD-7. Give them by revision, as in {7: '420', 8: '410-414'}."
+        )
+
+
+def residual_of(groups: Any) -> Any:
+    """Give the map's own cause for the codes that it does not list, as NIOSH's has, or None."""
+    if isinstance(groups, Mapping) or "minor" not in groups:
+        return None
+    return next(filter(says_residual, groups["cause"].dropna().unique()), None)
 
 
 def check_groups(groups: Any) -> None:
@@ -193,9 +214,11 @@ def read_groups(groups: Any, revision: int) -> Groups:
     """Read one revision's part of what `classify` and `read_rates` take as `groups`."""
     check_groups(groups)
     if isinstance(groups, Mapping):
-        return _Ranges(groups, revision)
+        return _from_dict(groups, revision)
     known, codes, causes = (column(groups, n, "the map") for n in ("revision", "code", "cause"))
     some = (known == revision).to_numpy()
     if not some.any():
         raise ValueError(f"The map has no ICD-{revision}, only {listing(known.unique())}.")
-    return (NestedRanges if "part_of" in groups else _CodeMap)(codes[some], causes[some], revision)
+    if "part_of" in groups or codes[some].astype(str).str.contains(".-[^-]").any():
+        return NestedRanges(codes[some], causes[some], revision)
+    return _CodeMap(codes[some], causes[some], revision)

@@ -27,7 +27,8 @@ def find_case(study: Analyses, id: Any) -> Any:
     found = attempt(partial(IdLookup(ids, name).find, pd.Series([id], name="id")))
     if found.error is not None:
         raise found.error
-    if (worker := found.fit[0]) >= 0 and found.caught:
+    worker = found.fit[0]
+    if worker >= 0 and isinstance(id, str) and ids.dtype.kind == "O" and id.strip() != ids[worker]:
         warn(f"The id {show(id)} was taken for {show(ids[worker])}.")
     if worker < 0:
         kept = " that the study selects" * bool(study.inputs.deaths.unselected)

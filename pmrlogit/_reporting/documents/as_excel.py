@@ -15,7 +15,7 @@ from .parts import Document, Table, Text
 
 def as_excel(document: Document) -> bytes:
     """Write numbers whole, displayed as a page rounds them, and all else as text."""
-    book = optional("openpyxl", "report", "A report in Excel").Workbook()
+    book = optional("openpyxl", "A report in Excel").Workbook()
     book.properties.title, book.properties.creator = document.title[:255], ""
     book.active.title = "text"
     _write_text(book.active, document)
@@ -26,7 +26,7 @@ def as_excel(document: Document) -> bytes:
 
 
 def _text(cell: Any, text: str, font: dict[str, Any] | None = None, **alignment: Any) -> Any:
-    styles = optional("openpyxl.styles", "report", "A report in Excel")
+    styles = optional("openpyxl.styles", "A report in Excel")
     # Excel reads _x0041_ as the letter A, and a cell that starts with a sign as a formula.
     cell.value = re.sub(r"_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", one_line(text))
     cell.data_type, cell.quotePrefix = "s", text.lstrip().startswith(tuple("=+-@"))

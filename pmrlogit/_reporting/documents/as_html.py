@@ -12,7 +12,7 @@ from .parts import Document
 
 def as_html(document: Document) -> bytes:
     """Fill in the page. All text is escaped."""
-    jinja = optional("jinja2", "report", "A report in HTML")
+    jinja = optional("jinja2", "A report in HTML")
     environment = jinja.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja.StrictUndefined
     )

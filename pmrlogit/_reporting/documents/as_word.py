@@ -31,7 +31,7 @@ def as_word(document: Document) -> bytes:
 
 class _Writer:
     def __init__(self, document: Document) -> None:
-        self._docx = optional("docx", "report", "A report in Word")
+        self._docx = optional("docx", "A report in Word")
         self._units, self.word = self._docx.shared, self._docx.Document()
         self._size = 10.0 if document.brief else 10.5
         self._set_up_page(0.7 if document.brief else 0.9)

@@ -125,8 +125,8 @@ class Plot:
     @cached_property
     def drawn(self) -> bytes | str:
         """A PNG file's content, or why there is none."""
-        figure = optional("matplotlib.figure", "report", "A report's plots").Figure
-        style = optional("matplotlib.style", "report", "A report's plots")
+        figure = optional("matplotlib.figure", "A report's plots").Figure
+        style = optional("matplotlib.style", "A report's plots")
         content = io.BytesIO()
         try:
             # The fit's warnings are in the text already.

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import os
-import shutil
-import uuid
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from ..._util.messages import optional, suggest
+from ..._util.whole_files import write_whole
 from ..steps import Steps
 from .as_excel import as_excel
 from .as_html import as_html
@@ -45,35 +44,17 @@ def check_output(given: Any, inputs: Iterable[Path] = ()) -> Path:
     if not os.access(folder, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
         raise ValueError(f"{str(path)!r} may not be written. Choose another folder or name.")
     for library in _FORMATS[ending][1]:
-        optional(library, "report", f"A report as {ending}")
+        optional(library, f"A report as {ending}")
     return path
 
 
 def save(document: Document, given: Sequence[Any], inputs: Sequence[Path]) -> list[Path]:
-    """Write each file beside its place, and move them all in only when all are whole."""
+    """Write a document in several forms: all of them, or none."""
     paths, steps = [check_output(path, inputs) for path in given], Steps()
-    drafts: dict[Path, Path] = {}
-    try:
-        for path in paths:
-            if (place := path.resolve()) in drafts:
-                continue
-            with steps(f"Writing {path.name}"):
-                content = _FORMATS[path.suffix.lower()][0](document)
-            drafts[place] = place.with_name(f".pmrlogit-{uuid.uuid4().hex}.tmp")
-            with drafts[place].open("xb") as file:
-                if place.exists():  # A report that was kept private stays so.
-                    shutil.copymode(place, drafts[place])
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-        for place, draft in drafts.items():
-            try:
-                os.replace(draft, place)
-            except PermissionError:
-                raise ValueError(
-                    f"{place.name} cannot be replaced. If it is open in another program, close it."
-                ) from None
-    finally:
-        for draft in drafts.values():
-            draft.unlink(missing_ok=True)
+
+    def written(path: Path) -> tuple[Path, bytes]:
+        with steps(f"Writing {path.name}"):
+            return path, _FORMATS[path.suffix.lower()][0](document)
+
+    write_whole([written(path) for path in {path.resolve(): path for path in paths}.values()])
     return paths

@@ -11,6 +11,7 @@ from scipy import stats
 
 from ..._inference.assumptions import read_assumptions
 from ..._util.inputs import whole
+from ..._util.limits import MOST_DRAWS
 from ..._util.messages import check_choice, show
 from .keys import ASSUMED, is_number
 from .settings import Settings
@@ -81,7 +82,7 @@ def read_bias(settings: Settings) -> dict[str, Any] | None:
     given = settings.pick("bias", ASSUMED)
     found = {key: settings.tried("bias", key, partial(_read, own)) for key, own in given.items()}
     nrep = settings["bias"].get("nrep", 10_000)
-    settings.tried("bias", "nrep", partial(whole, nrep, "nrep", 100))
+    settings.tried("bias", "nrep", partial(whole, nrep, "nrep", 100, MOST_DRAWS))
     if confounder := {"exposed", "unexposed", "case_rr", "control_rr"} & set(given):
         for key in ("exposed", "unexposed", "case_rr"):
             settings.require("bias", key, "A confounder needs exposed, unexposed and case_rr.")

@@ -17,6 +17,7 @@ from ..._util.inputs import as_list
 from ..._util.messages import listing, rows, show, suggest, warn
 from ..._util.workers import number_workers
 from ...cohort import classify
+from ...cohort._icd import UNGROUPED
 from .files import Records, find_column, find_level
 from .keys import COLUMNS
 from .times import TIMES, Times, far_apart
@@ -157,7 +158,7 @@ class Deaths:
             self._settings, {key: own for key, own in named.items() if own is not None}
         )
         if times.readable and all(own is not None for own in named.values()):
-            makers |= {"year": times.years, "age": times.ages}
+            makers |= {"year": times.years, "age": partial(times.ages, "jobs" in self._settings)}
         makers["id"] = self._ids
         makers["cause"] = partial(self._causes, rates, groups)
         places = {"age": "born", "year": "died", "cause": "icd"}
@@ -175,9 +176,9 @@ class Deaths:
         if (ids := self.raw("id")) is not None:
             numbers = pd.Series(number_workers(ids)[0])
             if (again := (numbers.duplicated(keep=False) & (numbers >= 0)).to_numpy()).any():
-                warn(
-                    f"Some ids are repeated, in {rows(ids.index, again)}. Each row counts as a "
-                    "death. Remove any copies, and give each person an id of their own."
+                raise ValueError(
+                    f"Some ids are repeated, in {rows(ids.index, again)}, and nobody dies twice. "
+                    "Remove any copies, and give each person an id of their own."
                 )
         return ids
 
@@ -220,8 +221,9 @@ class Deaths:
         if causes is None:
             return None
         if own and self._of_rates is not None:
-            _compare_groups(causes, attempt(partial(grouped, self._of_rates, rates=rates)).fit)
-        self.ungrouped = sum(causes.attrs["unmatched"].values()) * (other is None)
+            theirs = attempt(partial(grouped, self._of_rates, rates=rates)).fit
+            settings.tried("deaths", "groups", partial(_compare_groups, causes, theirs, rates))
+        self.ungrouped = int((causes == UNGROUPED).sum())
         used = pd.Series(revision, codes.index)[causes.notna()]
         self.revisions, causes.attrs = sorted(set(pd.to_numeric(used).astype(int))), {}
         return causes
@@ -256,12 +258,20 @@ class Deaths:
                 self.frame[name] = self.frame[column].astype(object).map(found)
 
 
-def _compare_groups(causes: pd.Series, theirs: pd.Series | None) -> None:
-    """Warn if the deaths are grouped otherwise than those behind the rates were."""
-    named = causes.notna() & (causes != theirs) if theirs is not None else causes.notna()
-    if (differ := named.to_numpy()).any():
-        warn(
-            "The groups under [deaths] are not those of the rates, so the rates may be of other "
-            f"codes, for {listing(causes[differ].unique(), 5)} in {rows(causes.index, differ)}. "
-            "Define the causes once, under [rates]."
-        )
+def _compare_groups(causes: pd.Series, theirs: pd.Series | None, rates: RateTable | None) -> None:
+    """Refuse deaths that the codes behind the rates would put outside their causes."""
+    if theirs is None or rates is None:
+        return
+    pairs, grid = pd.DataFrame({0: causes, 1: theirs}).dropna(), rates._grid
+    labelled = pairs[0].map(grid.labels.find).notna()
+    grouped = grid.span(list(pairs[0][labelled].unique()))
+    for own, other in pairs.drop_duplicates().itertuples(False, None):
+        span = grid.span([other])
+        listed = grid.labels.find(own) is not None
+        if not (span <= grid.span([own]) if listed else span.isdisjoint(grouped)):
+            differ = ((causes == own) & (theirs == other)).to_numpy()
+            raise ValueError(
+                f"The groups under [deaths] are not those of the rates: in "
+                f"{rows(causes.index, differ)} they give {show(own)}, and the rates' give "
+                f"{show(other)}. Define the causes once, under [rates]."
+            )

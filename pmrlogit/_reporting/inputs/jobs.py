@@ -10,13 +10,20 @@ import pandas as pd
 
 from ..._history.history import ExposureHistory
 from ..._util.inputs import as_list
-from ..._util.messages import warn
 from ..steps import Steps
 from .deaths import Deaths
 from .files import Records, find_column, read_records
 from .settings import Settings
-from .times import are_whole, as_dates
 
+_PASSED = (
+    "overlap",
+    "end",
+    "retirement_age",
+    "no_jobs",
+    "exact_times",
+    "dayfirst",
+    "earliest_year",
+)
 DOSES = {
     "cumulative": "cumulative exposure",
     "duration": "duration of exposure",
@@ -42,7 +49,7 @@ class Jobs:
         self._settings, given = settings, settings["jobs"]
         self.jobs = read_records(settings, "jobs", "jobs", steps)
         self.matrix = read_records(settings, "jobs.matrix", "matrix", steps)
-        self._options = settings.pick("jobs", ["overlap", "end", "dayfirst", "earliest_year"])
+        self._options = settings.pick("jobs", _PASSED)
         if self.jobs is not None:
             usual = settings["deaths"].get("id", "id")
             usual = usual if find_column(usual, self.jobs.frame.columns) is not None else "id"
@@ -65,7 +72,7 @@ class Jobs:
             found = [records.column("jobs", "on", name) for name in on]
             names = {own: name.lower() for own, name in zip(found, on, strict=True)}
             records.frame = records.frame.rename(columns=names)
-        self._options["on"] = [name.lower() for name in on]
+        self._options["on"] = [name.lower() for name in on] if "on" in given else None
         if self.matrix is not None:
             for key, name in settings.pick("jobs", ["intensity", "year"]).items():
                 self._options[key] = self.matrix.column("jobs", key, name)
@@ -87,12 +94,6 @@ class Jobs:
         """Build the history of those whose age at death is known."""
         assert self.jobs is not None
         frame = deaths.frame
-        dates = {key: as_dates(own)[0] for key, own in dates.items()}
-        if are_whole(frame["age"]) and frame["age"].count() > 5 and not deaths.has_dates:
-            warn(
-                "The ages at death are whole, so each dose ends at the last birthday. Give born "
-                "and died under [deaths], if they are known."
-            )
         if "died" not in dates and "died" in deaths.sources:
             dates["died"] = deaths.times.given("died")
         if "born" not in dates:
@@ -100,8 +101,6 @@ class Jobs:
         workers = pd.DataFrame({"id": frame["id"], **dates})
         workers = workers[frame["age"].notna() & workers["born"].notna()]
         jobs = self.jobs.frame.assign(id=self.jobs.frame[self._id])
-        ends = [self._options[key] for key in ("start", "stop")]
-        jobs[ends[0]], jobs[ends[1]] = as_dates(*(jobs[name] for name in ends))
         options = self._settings.pick("deaths", ["dayfirst", "earliest_year"]) | self._options
         matrix = None if self.matrix is None else self.matrix.frame
         self.workers = workers.index

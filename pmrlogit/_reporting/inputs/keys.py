@@ -68,6 +68,7 @@ READING = {
     "decimal": _choice(".", ","),
     "text": _some(NAME),
     "dates": _some(NAME),
+    "numbers": _some(NAME),
     "missing": ANY,
     "dayfirst": FLAG,
     "earliest_year": WHOLE,
@@ -82,6 +83,7 @@ OF_READ_RATES = {
     "years": _some(LABEL),
     "absent": _choice("missing", "zero"),
     "population_sheet": SHEET,
+    "multiple_cause": FLAG,
     "per": POSITIVE,
     "by": _either("a column's name, or a list of them", _some(NAME), Kind("", lambda v: v == [])),
 }
@@ -98,6 +100,7 @@ KEYS: dict[str, dict[str, Kind]] = {
         "groups": GROUPS,
         "other": LABEL,
         "zeros_lost": FLAG,
+        "exact_times": FLAG,
         "recode": _table(_table(LABEL, ""), '{ sex = { 1 = "M", 2 = "F" } }'),
         "select": _table(_some(LABEL), '{ sex = "M" }'),
         **READING,
@@ -106,6 +109,9 @@ KEYS: dict[str, dict[str, Kind]] = {
         "file": _some(NAME),
         "select": _table(LABEL, '{ sex = "M" }'),
         "combine": _table(_some(LABEL), '{ airways = ["lung", "nasal"] }'),
+        "nest": _table(
+            _either("", _some(LABEL), Kind("", lambda v: v == [])), '{ cancer = ["lung"] }'
+        ),
         "extend": FLAG,
         "interpolate": FLAG,
         **OF_READ_RATES,
@@ -120,6 +126,9 @@ KEYS: dict[str, dict[str, Kind]] = {
         "on": _some(NAME),
         "overlap": _choice("mean", "add", "max"),
         "end": DATE,
+        "retirement_age": POSITIVE,
+        "no_jobs": _choice("unexposed", "unknown"),
+        "exact_times": FLAG,
         **READING,
     },
     "jobs.matrix": {"file": NAME, **READING},

@@ -25,7 +25,7 @@ from .deaths import Deaths
 from .files import read_records
 from .jobs import Jobs, measure
 from .model import Model, read_model
-from .rates import check_grouped, choose_causes, find_causes, load_rates, read_groups
+from .rates import all_causes, check_grouped, choose_causes, find_causes, load_rates, read_groups
 from .settings import Settings
 
 START_AGE = "<start_age>"  # A name that no file's own column will have.
@@ -98,9 +98,9 @@ def load(path: Any) -> Inputs:
     causes = choose_causes(settings, rates, deaths.causes if deaths else None)
     if rates is not None and isinstance(groups, dict) and settings.mentions("deaths", "icd"):
         rest = settings["deaths"].get("other", settings["rates"].get("other"))
-        settings.tried("deaths", "groups", partial(check_grouped, rates, groups, rest, causes))
+        settings.tried("deaths", "groups", partial(check_grouped, rates, groups, rest))
     if rates is not None and (other := settings["attribution"].get("other")):
-        find_causes(settings, "attribution", "other", other, rates.causes, "The rates have")
+        find_causes(settings, "attribution", "other", other, all_causes(rates), "The rates have")
     model, bias = read_model(settings, deaths), read_bias(settings)
     settings.stop_if_faulty()
     assert deaths is not None

@@ -14,11 +14,11 @@ from ..._formula.expressions import PROVIDED, columns_read, quoted, variables
 from ..._formula.formula import parse
 from ..._formula.r_syntax import translation
 from ..._history.history import ExposureHistory
-from ..._rates.labels import folded
 from ..._risk.additive import AdditiveExcess
 from ..._risk.multistage import Multistage
 from ..._util.inputs import as_list, check_not_negative, increasing, number_column
-from ..._util.messages import listing, show, suggest, warn
+from ..._util.limits import MOST_LAGS, check_limit
+from ..._util.messages import listing, show, suggest
 from .deaths import IN_FILE, Deaths
 from .files import find_column
 from .jobs import DOSES, MEASURES
@@ -164,6 +164,8 @@ def read_model(settings: Settings, deaths: Deaths | None) -> Model:
         settings.problem("model", "ln_rr", "It needs a section [rates].")
     if "breaks" in given:
         settings.tried("model", "breaks", lambda: increasing(as_list(given["breaks"]), "breaks"))
+    lags = len(as_list(settings["jobs"].get("lags", [])))
+    settings.tried("jobs", "lags", partial(check_limit, lags, MOST_LAGS, "Their number"))
     if deaths is None:
         return model
     columns = _Columns(settings, deaths, model)
@@ -180,8 +182,6 @@ def read_model(settings: Settings, deaths: Deaths | None) -> Model:
         strata if isinstance(strata, dict) else dict.fromkeys(as_list(strata))
     ).items():
         model.strata[columns.find("model", "strata", name)] = None if width is True else width
-    for name in deaths.frame.columns.intersection([*model.adjusted, *model.strata]):
-        settings.tried("model", "", partial(_check_spelling, deaths.frame[name]))
     model.start_age = assumed.get("start_age")
     if isinstance(model.start_age, str):
         model.start_age = columns.find("attribution", "start_age", model.start_age)
@@ -199,19 +199,6 @@ def read_model(settings: Settings, deaths: Deaths | None) -> Model:
                 f"The model does not adjust for {listing(idle)}. Leave it out.",
             )
     return model
-
-
-def _check_spelling(values: pd.Series) -> None:
-    """Warn of a level that a stray mark has split from another."""
-    levels = pd.Series(
-        [own for own in values.dropna().unique() if isinstance(own, str)], dtype=object
-    )
-    bare = levels.map(lambda level: folded(level).strip(".,;:'\" "))
-    if len(alike := levels[bare.duplicated(keep=False)]):
-        warn(
-            f"Column {show(values.name)} has {listing(alike, 4)}, which count as different levels. "
-            "If they are one, correct them, or use recode under [deaths]."
-        )
 
 
 def _check_dose(frame: pd.DataFrame, name: Any) -> None:

@@ -11,10 +11,10 @@ from ..._io.icd_map import read_icd_map
 from ..._io.niosh import niosh_map
 from ..._io.rates import read_rates
 from ..._io.source import identify
-from ..._rates.labels import in_full
+from ..._rates.labels import in_full, says_no_death
 from ..._rates.table import RateTable
 from ..._util.inputs import as_list
-from ..._util.messages import listing, show, suggest, warn
+from ..._util.messages import listing, show, suggest
 from ..steps import Steps
 from .deaths import read_revision
 from .files import find_column, find_level
@@ -92,14 +92,21 @@ def _adapted(settings: Settings, rates: RateTable) -> RateTable:
         found = find_level(level, levels)
         select = partial(rates.select, **{group: level if found is None else found})
         rates = settings.tried("rates", "select", select) or rates
+    if "nest" in given:
+        rates = settings.tried("rates", "nest", partial(rates.nest, given["nest"])) or rates
     for name, parts in given.get("combine", {}).items():
         if causes := find_causes(
-            settings, "rates", "combine", parts, rates.causes, "The rates have"
+            settings, "rates", "combine", parts, all_causes(rates), "The rates have"
         ):
             combine = partial(rates.combine, **{name: causes})
             rates = settings.tried("rates", "combine", combine) or rates
     rates = rates.interpolate() if given.get("interpolate") else rates
     return rates.extend() if given.get("extend") else rates
+
+
+def all_causes(rates: RateTable) -> list[Any]:
+    """List the causes that a study may name: the table's, and its remainders."""
+    return [*rates.causes, *rates._grid.remainders]
 
 
 def find_causes(
@@ -119,7 +126,7 @@ def choose_causes(
 ) -> dict[str, Any]:
     """Find ``case`` and ``control`` in the rates or, in a study without any, among the deaths."""
     if rates is not None:
-        known, owner = rates.causes, "The rates have"
+        known, owner = all_causes(rates), "The rates have"
     elif causes is not None and "rates" not in settings:
         known, owner = as_list(causes.dropna().unique()), "The deaths have"
     else:
@@ -128,34 +135,28 @@ def choose_causes(
     rest = str(given.get("control")).strip("[]'").casefold() == ALL_OTHERS
     if rest := rest and find_level(ALL_OTHERS, known) is None:
         del given["control"]
+    if rates is not None:
+        given = {role: rates._grid.named(as_list(own)) for role, own in given.items()}
     found: dict[str, Any] = {
         role: find_causes(settings, "model", role, own, known, owner) for role, own in given.items()
     }
     if rest and (case := found.get("case")):
         if rates is None:
-            found["control"] = [cause for cause in known if cause not in case]
+            found["control"] = [c for c in known if c not in case and not says_no_death(c)]
         else:
             found["control"] = settings.tried("model", "control", partial(rates.others, case))
     return found | {"rest": rest}
 
 
-def check_grouped(rates: RateTable, groups: Any, other: Any, chosen: dict[str, Any]) -> None:
-    """Warn of causes that have rates, though no ICD code could be counted as them."""
-
-    def simple(names: Any) -> set[Any]:
-        known = filter(None, (find_level(name, rates.causes) for name in names))
-        return {part for cause in known for part in rates._grid.elements([cause])}
-
-    rest = simple([] if other is None else [other])
-    lacking = set(rates._grid.simple) - simple(groups) - rest
-    roles = [simple(chosen.get(role) or []) for role in ("case", "control")]
-    # Their deaths count as `other`, which is harmless to the fit where the two go together.
-    biased = any(lacking & own if not rest & own else lacking - own for own in roles)
-    if biased or (rest and lacking):
-        fate = f"count as {show(other)}" if rest else "are left out"
-        harm = "the estimate and the table of all causes" if biased else "the table of all causes"
-        warn(
-            f"No group of ICD codes makes {listing(sorted(lacking, key=str), 5)}, which the rates "
-            f"have. Such deaths {fate}, and that biases {harm}. Give groups for every cause of "
-            "the rates but the remaining one."
+def check_grouped(rates: RateTable, groups: Any, other: Any) -> None:
+    """Refuse causes that have rates, though their deaths would be counted as another's."""
+    grid = rates._grid
+    if other is None or grid.labels.find(other) is None:  # Such deaths may then be any of them.
+        return
+    covered = grid.span(grid.named([*groups, other]))
+    if lacking := [cause for cause in grid.simple if cause not in covered]:
+        raise ValueError(
+            f"No group of ICD codes makes {listing(lacking, 5)}, which the rates have, so such "
+            f"deaths would count as {show(other)}. Give groups for every cause of the rates but "
+            'the remaining one; or leave other out, and use control = "all others".'
         )

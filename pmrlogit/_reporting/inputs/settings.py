@@ -12,8 +12,9 @@ from typing import Any, NamedTuple, TypeVar
 
 from ..._analysis.attempts import Analysis, attempt
 from ..._io.delimited import as_utf8
-from ..._io.source import Reading, identify
+from ..._io.source import identify
 from ..._io.tables import naming_file
+from ..._util.limits import MOST_NESTING
 from ..._util.messages import count, show, suggest
 from ..._util.report import one_line
 from ..wording import in_study_terms
@@ -63,7 +64,9 @@ def _described(role: str, name: str, path: Path) -> InputFile:
 
 def _parse(text: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
+        content = tomllib.loads(text)
+    except RecursionError:
+        raise ValueError(f"Its lists or tables nest past the limit of {MOST_NESTING}.") from None
     except tomllib.TOMLDecodeError as error:
         number = re.search(r"line ([0-9]+)", str(error))
         line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
@@ -71,6 +74,18 @@ def _parse(text: str) -> dict[str, Any]:
         advice = "Give each key and section once." if "annot " in str(error) else advice
         shown = f": {line[:100]}" * bool(line)
         raise ValueError(f"This is not a valid study file. {error}{shown}. {advice}") from None
+    level: list[Any] = [((key,), value) for key, value in content.items()]
+    for _ in range(MOST_NESTING):
+        level = [
+            ((*keys, key) if type(value) is dict else keys, part)
+            for keys, value in level
+            if type(value) in (dict, list)
+            for key, part in (value.items() if type(value) is dict else enumerate(value))
+        ]
+    if level:
+        key = ".".join(level[0][0][:2])
+        raise ValueError(f"The lists or tables of {key} nest past the limit of {MOST_NESTING}.")
+    return content
 
 
 def _find_lines(text: str) -> dict[tuple[str, ...], int]:
@@ -98,7 +113,7 @@ class Settings:
         self._faulty: set[tuple[str, str]] = set()
         with naming_file(self.path):
             try:
-                text = as_utf8(self.path.read_bytes(), Reading()).decode()
+                text = as_utf8(self.path.read_bytes(), None).decode()
             except ValueError:
                 raise ValueError(
                     "This is no study file. Save one as plain text, in UTF-8."

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._util.follow_up import are_whole, check_ages
 from ..._util.inputs import numbers
 from ..._util.messages import rows, show, warn
 from ...cohort import age_at, decimal_year
@@ -21,26 +22,16 @@ def are_years(values: pd.Series) -> bool:
     return values.dtype.kind in "iuf" and bool(values.dropna().between(1600, 2400).all())
 
 
-def are_whole(values: pd.Series) -> bool:
-    """Tell numbers of which none has a fraction."""
-    return not (values % 1 > 0).any()
-
-
-def as_dates(*columns: pd.Series) -> list[pd.Series]:
-    """Make whole years integers, which stand for the whole year. SAS stores them as floats."""
-    whole = all(are_years(own) and are_whole(own) for own in columns)
-    return [own.astype("Int64") if whole else own for own in columns]
+def _as_moments(years: pd.Series) -> pd.Series:
+    """Write exact years as dates if all fall on 1 January, and so would pass for whole years."""
+    if not are_whole(years):
+        return years
+    return pd.to_datetime(years.astype("Int64").astype("string"), format="%Y")
 
 
 def far_apart(one: pd.Series, other: pd.Series, years: float = 1) -> Any:
     """Mark the ages or years that rounding cannot reconcile."""
     return ((one - other).abs() > years + 0.01).to_numpy(bool, na_value=False)
-
-
-def _whole_years(values: pd.Series) -> pd.Series:
-    """Mark the values that are only whole years. Among decimals, a few are whole by chance."""
-    whole = values % 1 == 0
-    return whole & bool(whole.sum() > 0.8 * values.count())
 
 
 class Times:
@@ -49,6 +40,8 @@ class Times:
     def __init__(self, settings: Settings, columns: dict[str, pd.Series]) -> None:
         self._columns = columns
         self._options = settings.pick("deaths", ["dayfirst", "earliest_year"])
+        self._exact = settings["deaths"].get("exact_times", False)
+        self.notes: list[str] = []
         self._rough: set[str] = set()  # The dates that are only midpoints.
         self._read: dict[str, Any] = {
             key: settings.tried("deaths", key, partial(self._in_years, key)) for key in columns
@@ -58,19 +51,22 @@ class Times:
     def _in_years(self, key: str) -> pd.Series:
         values = self._columns[key]
         if key == "age":
-            return pd.Series(numbers(values, f"Column {show(values.name)}"), values.index)
+            check_ages(
+                ages := numbers(values, f"Column {show(values.name)}"), values.index, values.name
+            )
+            return pd.Series(ages, values.index)
         if are_years(values):
             years = values.astype(float)
-            if key == "year" or not (whole := _whole_years(years)).any():
+            if key == "year" or self._exact or not are_whole(years):
                 return years
-            years = years + 0.5 * whole
+            years = years + 0.5
         else:
             try:
                 return decimal_year(values, **self._options)
             except ValueError:
                 years = decimal_year(values, midpoint=True, **self._options)
         self._rough.add(key)
-        warn(
+        self.notes.append(
             f"Column {show(values.name)} has dates that are known only to the month or the year. "
             "Their midpoints were taken."
         )
@@ -78,12 +74,15 @@ class Times:
 
     def _middle(self, key: str, needed: Any) -> pd.Series:
         """Give a stated age or year, from which another is to be worked out in some rows."""
-        if ((whole := _whole_years(self._read[key])) & needed).any():
-            warn(
-                f"Column {show(self._columns[key].name)} is in whole years, so each death was "
-                f"taken to fall in the middle of that year{' of age' * (key == 'age')}."
-            )
-        return self._read[key] + 0.5 * whole
+        if self._exact or not are_whole(self._read[key]):
+            return self._read[key]
+        note = (
+            f"Column {show(self._columns[key].name)} is in whole years, so each death was taken "
+            f"to fall in the middle of that year{' of age' * (key == 'age')}."
+        )
+        if np.any(needed) and note not in self.notes:
+            self.notes.append(note)
+        return self._read[key] + 0.5
 
     def _ends(self, needed: Any) -> pd.Series | None:
         """Give the best time of death that the file states."""
@@ -112,8 +111,11 @@ class Times:
             found = lived if found is None else found.fillna(lived)
         return found
 
-    def ages(self) -> pd.Series | None:
+    def ages(self, for_doses: bool) -> pd.Series | None:
+        """Give the ages at death. A completed year finds its rates as it is, but not its dose."""
         read, stated = self._read, self._read.get("age")
+        if for_doses and stated is not None:
+            stated = self._middle("age", "born" not in read or "died" not in read or self._rough)
         if "born" not in read or not {"died", "year"} & set(read):
             return stated
         born, died = self._columns["born"], self._columns.get("died", self._columns.get("year"))
@@ -125,6 +127,7 @@ class Times:
             ages = age_at(born, died, midpoint=True, **self._options).fillna(ages)
         if (early := (ages < 0).to_numpy()).any():
             raise ValueError(f"Death is before birth in {rows(born.index, early)}. Correct them.")
+        check_ages(ages.to_numpy(), ages.index, "age")
         if stated is None:
             return ages
         rough = len(self._rough) + ("died" not in read)
@@ -134,7 +137,7 @@ class Times:
     def given(self, key: str) -> pd.Series:
         """Give a column of dates in a form that the jobs will read as it was read here."""
         dates = self._columns[key]
-        return self._read[key] if are_years(dates) and not are_whole(dates) else as_dates(dates)[0]
+        return _as_moments(self._read[key]) if self._exact and are_years(dates) else dates
 
     def births(self) -> pd.Series:
         """Give each birth for the jobs: as the file has it, unless some must be worked out."""
@@ -148,10 +151,4 @@ class Times:
         if born is not None and not np.any(lacking):
             return self.given("born")
         found = self._ends(lacking) - self._middle("age", lacking)
-        found = (found if born is None else born.fillna(found)).round(9)
-        # As numbers, births that all fall on 1 January would pass for whole years.
-        return (
-            pd.to_datetime(found.astype("Int64").astype("string"), format="%Y")
-            if are_whole(found)
-            else found
-        )
+        return _as_moments((found if born is None else born.fillna(found)).round(9))

@@ -70,14 +70,9 @@ def life_table(study: Analyses, section: Section) -> dict[str, Any]:
     given, rates = study.settings["attribution"], study.rates.extend()
     case = study.options["case"]
     other = as_list(given["other"]) if "other" in given else rates.others(case)
-    young = study.deaths[study.deaths["age"] < 85]
-    if len(young) and rates.lookup(young, [*case, *other]).sum(axis=1).max() > 1:
-        raise ValueError(
-            "It needs absolute rates, and the reference rates are above 1 a person-year. Give "
-            "their unit under [rates], as in per = 100000."
-        )
+    rates._grid.check_unit()
     covered = rates._grid.span([*case, *other])
-    whole = any(set(rates.parts(total)) <= covered for total in rates._grid.totals)
+    whole = bool(rates._grid.totals) and not rates._grid.outside(covered)
     if not (whole or any(map(says_residual, covered))):
         section.cautions.append(
             f"Only {causes_in_words(other)} compete with {study.case} in the bounds and the years "

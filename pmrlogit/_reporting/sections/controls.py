@@ -55,7 +55,7 @@ def _screened(study: Analyses) -> tuple[list[Any], RateTable | None, list[Any]]:
         return list(counts.index), rates, []
     if rates is None:
         return [*kept, _RARER], None, rest
-    return [*kept, _RARER], rates.combine(**{_RARER: type(causes)(rest)}), rest
+    return [*kept, _RARER], rates.combine(**{_RARER: rest}), rest
 
 
 def control_causes(study: Analyses, section: Section) -> None:

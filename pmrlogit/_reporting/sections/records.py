@@ -16,7 +16,7 @@ from ...plots._labels import heading
 from ..analyses import Analyses
 from ..documents.parts import Column, Joined, Section, Table, Text, limits
 from ..inputs.files import find_column
-from ..wording import anonymous, sentence, without_cells
+from ..wording import anonymous, in_study_terms, sentence, without_cells
 
 _MOST_LEVELS = 20
 _FEWEST = 5  # Quartiles of fewer deaths would give away their values.
@@ -26,11 +26,10 @@ _FEW_CASES = 30
 def _fates(study: Analyses) -> dict[str, int]:
     """Count the rows by what became of them. Each is in one count."""
     deaths, dropped = study.inputs.deaths, dict(study.inputs.logit._design.info.dropped)
-    blank = dropped.pop("missing cause", 0) - deaths.ungrouped
+    blank = dropped.pop("missing cause", 0)
     fates = {
         "Left out by the study's selection": deaths.unselected,
         "No cause of death recorded": blank,
-        "ICD code in none of the groups": deaths.ungrouped,
     }
     for reason, number in dropped.items():
         if reason.startswith("from other causes"):
@@ -52,7 +51,13 @@ def records(study: Analyses, section: Section) -> None:
         unmatched = "with nobody to be matched with"
         rows.insert(-1, (f"of whom {unmatched}", matching.unmatched_cases, 2))
         rows.append((f"of whom {unmatched}", matching.unmatched_controls, 2))
-    notes, read = [], [inputs.deaths.records]
+    notes, read = list(inputs.deaths.times.notes), [inputs.deaths.records]
+    if ungrouped := inputs.deaths.ungrouped:
+        notes.append(f"The ICD codes of {count(ungrouped, 'death')} are in none of the groups.")
+    notes += [
+        f"In the rates: {in_study_terms(note)}"
+        for note in (inputs.rates.notes if inputs.rates else ())
+    ]
     if inputs.jobs and inputs.jobs.jobs and inputs.history:
         read += filter(None, [inputs.jobs.jobs, inputs.jobs.matrix])
         rows += _jobs(inputs.jobs.jobs.name, len(inputs.jobs.jobs.frame), inputs.history.audit)
