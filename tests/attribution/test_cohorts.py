@@ -251,7 +251,7 @@ def test_the_assigned_share_is_floored_only_over_all_levels(low, share):
         for (level, exposed), cases in counts.items()
         for at in range(100)
     ).set_axis(["level", "exposed", "cause"], axis=1)
-    found = contrast(data.assign(age_entry=0, age=10), [0], by="level")
+    found = contrast(data.assign(age_entry=0, age=10), [0], by="level", exact_times=True)
     table = found.etiologic_fraction(10).to_frame().iloc[0]
     assert table["assigned_share"] == pytest.approx(share)
     assert table["assigned_share_lower"] == 0 and share < table["assigned_share_upper"] < 0.6

@@ -320,10 +320,14 @@ def test_hazards_from_follow_up():
             "plant": list("aabab"),
         }
     )
-    found = Hazards.from_cohort(people, [4, 10], disease="lung")
+    found = Hazards.from_cohort(people, [4, 10], disease="lung", exact_times=True)
     assert found.disease == pytest.approx([0, 2 / 38])
     assert found.other == pytest.approx([1 / 18, 1 / 38])
-    plants = Hazards.from_cohort(people, [4, 10], disease="lung", by="plant")
+    # As completed years, every age is half a year more.
+    whole = Hazards.from_cohort(people, [4, 10], disease="lung")
+    assert whole.disease == pytest.approx([0, 2 / (5.5 + 18 + 0.5 + 15.5)])
+    assert whole.other == pytest.approx([1 / (6 + 4 + 6 + 1.5), 1 / 39.5])
+    plants = Hazards.from_cohort(people, [4, 10], disease="lung", by="plant", exact_times=True)
     assert plants["a"].disease == pytest.approx([0, 2 / 5])
     assert plants["b"].other == pytest.approx([0, 1 / 33])
     with pytest.raises(ValueError, match="Follow-up ends at age 15"):
@@ -364,7 +368,7 @@ def test_groups_are_compared_from_the_age_at_which_both_are_observed():
 
 @pytest.mark.filterwarnings("ignore:Exposure appears to prevent")
 def test_noise_in_a_lower_bound_is_pointed_out_only_where_it_matters():
-    ages = 20 + np.random.default_rng(5).exponential(25, (2, 250))
+    ages = 20 + np.random.default_rng(5).exponential(25, (2, 250)).clip(max=100)
     frames = [pd.DataFrame({"age_entry": 20, "age": age, "cause": "lung"}) for age in ages]
     noisy = Contrast(*(Hazards.from_cohort(f, range(20, 60), disease="lung") for f in frames))
     with pytest.warns(ValueWarning, match="Sampling noise"):
@@ -402,8 +406,8 @@ def test_hazards_from_a_rate_table_follow_the_birth_cohort():
             pmr.datasets.load_england_wales_rates(), "lung", birth_year=1902, start_age=30
         )
     with_total = pmr.RateTable(RATES.to_frame().assign(all=0.5)).extend()
-    with pytest.raises(ValueError, match="looks like a total"):
-        Hazards.from_rates(with_total, "lung", birth_year=1902, start_age=30)
+    found = Hazards.from_rates(with_total, "lung", birth_year=1902.3, start_age=30)
+    assert rate(found, "other", ages) == pytest.approx(0.5 - table["lung"])
 
 
 def test_the_excess_fraction_from_a_later_start():

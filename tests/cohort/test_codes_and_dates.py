@@ -3,7 +3,6 @@ import datetime
 import numpy as np
 import pandas as pd
 import pytest
-from statsmodels.tools.sm_exceptions import ValueWarning
 
 import pmrlogit as pmr
 from pmrlogit.cohort import age_at, classify, decimal_year
@@ -56,10 +55,19 @@ def test_lost_zeros_are_never_guessed():
     assert classify([1629, 162], GROUPS, 9, zeros_lost=False).tolist() == ["lung", "lung"]
 
 
-def test_unmatched_codes_are_reported():
-    with pytest.warns(ValueWarning, match=r"'410', in 2 rows \(1, 3\), are in no group"):
-        found = classify(["162", "410", None, "410"], GROUPS, 9)
-    assert found.attrs["unmatched"] == {"410": 2} and found.isna().sum() == 3
+def test_codes_in_no_group_stay_deaths_and_are_counted():
+    found = classify(["162", "410", None, "410"], GROUPS, 9)
+    assert found.tolist() == ["lung", "ungrouped", None, "ungrouped"]
+    assert found.attrs["unmatched"] == {"410": 2}
+
+
+def test_one_list_of_codes_cannot_serve_icd_7_and_8():
+    """410 is mitral disease in the seventh revision, and infarction in the next two."""
+    with pytest.raises(ValueError, match="revision"):
+        classify(["410", "410"], {"ihd": "410-414"}, [7, 8])
+    assert classify(["410", "410"], {"ihd": "410-414"}, [8, 9]).tolist() == ["ihd", "ihd"]
+    found = classify(["410", "420", "410"], {"ihd": {7: "420", 8: "410-414"}}, [7, 7, 8])
+    assert found.tolist() == ["ungrouped", "ihd", "ihd"]
 
 
 @pytest.mark.parametrize(
@@ -132,7 +140,10 @@ def test_ages_are_whole_on_birthdays():
         ["1900-03-01", "1904-02-29", "1904-02-29", None, "1910-07-02"], list("abcde")
     )
     found = age_at(births, ["1960-03-01", "1964-02-29", "1965-03-01", "1965-03-01", "1960-01-01"])
-    assert found.tolist() == pytest.approx([60, 60, 61, np.nan, 49.5], abs=1e-12, nan_ok=True)
+    # Each day has its place in a leap year, so a common year steps over 29 February.
+    expected = [60, 60, 61 + 1 / 366, np.nan, 49.5]
+    assert found.tolist() == pytest.approx(expected, abs=1e-12, nan_ok=True)
+    assert age_at("1904-02-29", "1965-02-28") == pytest.approx(61 - 1 / 366, abs=1e-12)
     assert age_at("1900-06-15", "1960-06-14") == pytest.approx(59 + 365 / 366)
     assert decimal_year("01/02/1960", dayfirst=False) == pytest.approx(1960 + 1 / 366)
 
@@ -179,16 +190,20 @@ KIDNEY = listed({"189": "urinary", "189.0": "kidney", "189.1": "pelvis", "185": 
 
 
 @pytest.mark.parametrize("kind", [float, np.float32, object, "Float64", "double[pyarrow]"])
-def test_numbers_with_a_fourth_digit_keep_a_final_zero(kind):
-    with pytest.warns(ValueWarning, match="'189.0' were read with it"):
-        found = classify(pd.Series([189.0, 189.1, 185.0], dtype=kind), KIDNEY, 8)
-    assert found.tolist() == ["kidney", "pelvis", "prostate"]
+def test_numbers_cannot_show_a_final_zero_that_decides_the_cause(kind):
+    codes = pd.Series([189.0, 189.1, 185.0], dtype=kind)
+    with pytest.raises(ValueError, match="'189' may have lost a final '.0'"):
+        classify(codes, KIDNEY, 8)
+    assert classify(codes[1:], KIDNEY, 8).tolist() == ["pelvis", "prostate"]
+    found = classify(codes, KIDNEY, 8, zeros_lost=False)
+    assert found.tolist() == ["urinary", "pelvis", "prostate"]
 
 
 def test_final_zeros_that_may_be_lost():
     for codes in ([189.0, 185.0], ["189", "189.1"]):
-        with pytest.warns(ValueWarning, match="whole categories"):
-            assert classify(codes, KIDNEY, 8)[0] == "urinary"
+        with pytest.raises(ValueError, match="zeros_lost=False"):
+            classify(codes, KIDNEY, 8)
+        assert classify(codes, KIDNEY, 8, zeros_lost=False)[0] == "urinary"
     assert classify([189, 185], KIDNEY, 8)[0] == "urinary"
     found = classify(["189", "189.0", "185.0"], KIDNEY, 8)
     assert found.tolist() == ["urinary", "kidney", "prostate"]
@@ -199,8 +214,11 @@ def test_final_zeros_that_may_be_lost():
 def test_a_faulty_map():
     with pytest.raises(ValueError, match="both 'a' and 'b'"):
         classify(["189.0"], listed({"189.0": "a", "1890": "b"}), 8)
-    with pytest.warns(ValueWarning, match="'140-149' were left out"):
-        assert classify(["189"], listed({"189": "a", "140-149": "b"}), 8)[0] == "a"
+
+
+def test_a_range_among_a_maps_codes_is_read():
+    found = classify(["189", "140", "149.9", "150"], listed({"189": "a", "140-149": "b"}), 8)
+    assert found.tolist() == ["a", "b", "b", "ungrouped"]
 
 
 def test_letters_inside_codes_and_short_ranges():
@@ -226,10 +244,10 @@ def test_arrow_dates(kind):
 def test_doubtful_dates():
     with pytest.raises(ValueError, match="serial number of days.*1899-12-30"):
         age_at([7306.0], "1980-01-01")
-    with pytest.warns(ValueWarning, match="9999-12-31"):
+    with pytest.raises(ValueError, match="9999-12-31"):
         decimal_year(np.array(["9999-12-31"], "datetime64[s]"))
     april = datetime.date(1961, 4, 1)
-    with pytest.warns(ValueWarning, match="left as they are"):
-        assert decimal_year([april, "25/12/1961"])[0] == 1961 + 90 / 365
+    with pytest.raises(ValueError, match="spreadsheet"):
+        decimal_year([april, "25/12/1961"])
     # A spreadsheet has no dates before 1900, so there text shows nothing.
     assert decimal_year([april, "25/12/1891"])[0] == 1961 + 90 / 365

@@ -74,7 +74,7 @@ def test_one_worker_by_hand():
     spells = pd.DataFrame({"id": 1, "start": [30, 40], "stop": [44, 42], "intensity": [1, 2]})
     table = cohort.person_years(
         worker, age_breaks=[40, 50], year_breaks=[1950, 1960], lag=2,
-        history=pmr.ExposureHistory(spells), dose_breaks=[0, 13, 18],
+        history=pmr.ExposureHistory(spells), dose_breaks=[0, 13, 18], exact_times=True,
     )  # fmt: skip
     assert table.iloc[:, :3].astype(str).agg(" ".join, axis=1).tolist() == [
         "[38,40) [1950,1960) [0,13)",
@@ -98,8 +98,9 @@ def test_every_split_conserves_time_and_deaths(seed, monkeypatch):
     data = data.round(0) if seed % 2 else data  # Whole numbers put everything on an edge.
     data = data.assign(plant=rng.choice(["a", "b"], 200)).set_axis(rng.integers(50, size=200))
     breaks = {"age_breaks": [45, 52.5, 70], "year_breaks": [1960], "dose_breaks": [1e-9, 5, 20]}
-    table = cohort.person_years(data, RATES, by="plant", history=history, lag=seed, **breaks)
-    plain = cohort.smr(data, RATES, case="lung", by="plant")[:2]
+    options = {"by": "plant", "exact_times": True}
+    table = cohort.person_years(data, RATES, history=history, lag=seed, **breaks, **options)
+    plain = cohort.smr(data, RATES, case="lung", **options)[:2]
     sums = table.groupby("plant")[["person_years", "observed_lung", "expected_lung"]].sum()
     assert sums.to_numpy() == pytest.approx(plain.iloc[:, :3].to_numpy())
     assert table["deaths"].sum() == data["cause"].notna().sum()
@@ -154,6 +155,7 @@ def test_sampled_controls_are_at_risk_close_in_birth_and_equally_likely():
         cause=np.where(data["age"] < 500, "lung", None),
         age_entry=(data["age"] - 0.5) * (data["age"] < 500),
     )
+    data[["age_entry", "age"]] /= 5
     drawn = cohort.risk_sets(data, case="lung", controls=3, year=None, rng=0).query("case == 0")
     assert stats.chisquare(drawn["id"].value_counts()).pvalue > 0.01 and drawn["id"].nunique() == 10
 
@@ -221,7 +223,6 @@ def spoiled(**values):
             lambda: cohort.mortality_odds_ratio(spoiled(age=np.nan, cause="lung"), RATES, **CAUSES),
             r"\(7\)",
         ),
-        (lambda: cohort.smr(spoiled(cause="Lung"), RATES, case="lung"), "Spell each cause one way"),
         (lambda: cohort.smr(spoiled(cause="alive"), RATES, case="lung"), "left follow-up alive"),
         (lambda: cohort.smr(NICKEL, RATES, case="lnug"), "Did you mean 'lung'"),
         (
@@ -243,6 +244,11 @@ def test_bad_input(call, message):
         call()
 
 
+def test_a_cause_in_another_letter_case_is_the_same_cause():
+    assert NICKEL.loc[7, "cause"] == "nasal"
+    assert cohort.smr(spoiled(cause="Lung"), RATES, case="lung")["observed"].item() == 137 + 1
+
+
 def test_a_cells_means_are_weighted_by_time_or_are_those_of_its_deaths():
     people = pd.DataFrame(
         {"id": [1, 2], "age_entry": [40, 46], "age": [50, 48], "year": [1950, 1968], "cause": "a"}
@@ -255,6 +261,7 @@ def test_a_cells_means_are_weighted_by_time_or_are_those_of_its_deaths():
         history=history,
         dose_breaks=[0],
         means=True,
+        exact_times=True,
     )
     expected = [[12, (450 + 94) / 12, (19450 + 3934) / 12, 75 / 12], [0, 50, 1950, 10]]
     found = table[["person_years", "mean_age", "mean_year", "mean_dose"]]

@@ -98,8 +98,9 @@ def test_every_death_is_in_the_table_or_counted():
         2,
     )
     assert table.loc["lung"].tolist()[:2] == pytest.approx([3, 0.8])
-    with pytest.warns(ValueWarning, match="counted only in 'total'"):
-        assert mortality_table(data[:11], NESTED, kind="smr").loc["total", "observed"] == 11
+    table = mortality_table(data[:11], NESTED, kind="smr")
+    assert table.loc["total", "observed"] == 11
+    assert "counted only in its total" in " ".join(table.attrs["notes"])
     # Beside a total of more causes, the deaths from those belong in the denominator.
     some = pmr.RateTable(MADE_UP.iloc[:, :4].assign(**{"All causes": [10, 20]}), per=1000)
     with pytest.warns(ValueWarning, match="'unknown' in 2 rows"):
@@ -107,14 +108,14 @@ def test_every_death_is_in_the_table_or_counted():
     assert table["expected"].to_dict() == pytest.approx(
         {"All causes": 9, "heart": 2.7, "lung": 0.9}
     )
-    with pytest.warns(ValueWarning, match="'lugn'"):
+    with pytest.raises(ValueError, match="'lugn'"):
         mortality_table(deaths(lung=3, heart=5, lugn=1), some)
     picked = mortality_table(deaths(lung=3, heart=5, injury=2), LEVEL, causes="lung")
     assert picked.iloc[0].tolist()[:2] == pytest.approx([3, 1])
 
 
 def test_deaths_known_only_by_a_sum():
-    with pytest.warns(ValueWarning, match="'cancers' in 4 rows.*too few deaths"):
+    with pytest.warns(ValueWarning, match="'cancers' in 4 rows.*only in the rows that hold"):
         table = mortality_table(deaths(cancers=4, heart=6), NESTED)
     assert table.loc["cancers", "estimate"] == pytest.approx(4 / 3)
     assert table["estimate"].isna().tolist() == [False, False, False, True, True, False]
@@ -169,6 +170,8 @@ def test_categories_of_a_dose_that_grows():
     history = pmr.ExposureHistory({"id": 1, "start": 41, "stop": 45, "intensity": 2})
     doses = {"history": history, "dose_breaks": [0, 1e-9, 4, 100], "lag": 2}
     table = mortality_table(worker, LEVEL, kind="smr", **doses).loc["lung"]
+    assert table["expected"].tolist() == pytest.approx([0.0025, 0.002, 0.0045])  # 40.5 to 49.5.
+    table = mortality_table(worker, LEVEL, kind="smr", exact_times=True, **doses).loc["lung"]
     assert table["expected"].tolist() == pytest.approx([0.003, 0.002, 0.004])
     assert table["observed"].tolist() == [0, 0, 1]
     assert mortality_table(worker, LEVEL, **doses).index[0] == ("heart", "[4,100)")
@@ -205,11 +208,28 @@ def test_at_one_age_a_tables_tests_are_pearsons_and_armitages(options):
     pearson = stats.chi2_contingency(list(counts.values()))[0]
     correlation = np.corrcoef(data["cause"] == "lung", data["level"].map(scores))[0, 1]
     assert found.tolist() == pytest.approx([pearson, len(data) * correlation**2])
-    with pytest.warns(ValueWarning, match="order 'high', 'low', 'medium'"):
-        assert table.trend_test().loc["injury", "pvalue"].isna().all()
+    assert table.trend_test().loc["injury", "pvalue"].isna().all()
+    ranks = data["level"].map({"low": 1, "medium": 2, "high": 3})
+    assert table.trend_test().loc[("lung", "trend"), "statistic"] == pytest.approx(
+        len(data) * np.corrcoef(data["cause"] == "lung", ranks)[0, 1] ** 2
+    )
     if options:
-        with pytest.warns(ValueWarning, match="too small"):
+        with pytest.raises(ValueError, match="rest on the controls"):
             trend_test(table.loc["lung", "observed"], table.loc["lung", "expected"], scores)
+
+
+def test_a_trend_follows_the_numbers_in_labels_and_never_the_alphabet():
+    def trend(labels, scores=None):
+        observed = pd.Series([10, 30, 20], labels)
+        return trend_test(observed, observed * 0 + 20, scores).loc["trend", "statistic"]
+
+    # Residuals of -10, 10 and 0 at centred scores of -1, 1 and 0, each with a variance of 20.
+    assert trend(["0-4", "10+", "5-9"]) == pytest.approx(20**2 / 40)
+    shops = ["furnace", "office", "yard"]
+    with pytest.raises(ValueError, match="show no order.*scores="):
+        trend(shops)
+    assert trend(shops, {"yard": 2, "office": 3, "furnace": 1}) == pytest.approx(20**2 / 40)
+    assert trend(pd.CategoricalIndex(shops, shops, ordered=True)) == pytest.approx(10**2 / 40)
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,13 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from statsmodels.tools.sm_exceptions import ValueWarning
 
 import pmrlogit as pmr
 
-from ..helpers import RATES, Model, nickel, nickel_deaths, simulated
+from ..helpers import RATES, SLOPE, Model, nickel, nickel_deaths, simulated
 
 
 def changed(name, value, row=2):
@@ -19,13 +20,13 @@ def changed(name, value, row=2):
     ("options", "message"),
     [
         ({"case": "lungs"}, "Did you mean 'lung'"),
-        ({"case": "Lung", "rates": None}, "no cases from 'Lung'.*Did you mean 'lung'"),
+        ({"case": "lnug", "rates": None}, "no cases from 'lnug'.*Did you mean 'lung'"),
         ({"control": ["other", "lung"]}, "'lung' is in both"),
         ({"control": None}, "both case= and control="),
         ({"case": None, "control": None}, "rates= needs case="),
         ({"case": None, "control": None, "rates": None}, "must be 1 for a case.*case=, control="),
         ({"subset": pmr.datasets.load_nickel()["cause"] != "other"}, "no controls"),
-        ({"data": changed("cause", "Lung ")}, r"'Lung ' as well as 'lung', in 1 row \(2\)"),
+        ({"data": changed("cause", "lungs")}, r"'lungs' in 1 row \(2\).*may not be 'lung'"),
         ({"data": changed("exposure", np.inf)}, r"'exposure' is infinite in 1 row \(2\)"),
         ({"data": changed("exposure", np.nan), "missing": "raise", "subset": [1, 2, 3]}, r"\(2\)"),
         ({"data": changed("age", 5.0), "rates": pmr.RateTable(RATES.to_frame())}, "below 10"),
@@ -100,10 +101,33 @@ def test_bad_arrays(endog, exog, message):
         Model(endog, exog)
 
 
-def test_numbers_read_as_text_are_pointed_out():
+def test_letter_case_and_spaces_make_no_other_cause():
+    assert nickel(case="Lung", rates=None).fit().n_cases == 137
+    result = nickel(data=changed("cause", "Lung ")).fit()
+    assert result.n_cases == 137 and result.params["exposure"] == pytest.approx(SLOPE)
+
+
+@pytest.mark.parametrize("stray", ["yard ", "Yard", "yard."])
+@pytest.mark.parametrize("term", ["job", "C(job)", "x:job"])
+def test_a_stray_mark_makes_no_level(stray, term):
+    data = simulated(0)
+    data.loc[(data["job"] == "yard").idxmax(), "job"] = stray
+    with pytest.raises(ValueError, match=re.escape(repr(stray))):
+        Model.from_formula(f"y ~ {term}", data)
+
+
+def test_levels_that_differ_by_a_sign_stay_apart():
+    counts = {"cases": [10, 20, 30], "controls": 10, "grade": ["A", "A+", "A-"]}
+    result = Model.from_formula("cases + controls ~ grade", pd.DataFrame(counts)).fit()
+    assert_allclose(np.exp(result.params), [1, 2, 3])
+
+
+def test_numbers_read_as_text_are_refused():
     deaths = nickel_deaths().assign(dose=lambda d: np.where(d["exposure"] > 3, "1", "0"))
-    with pytest.warns(ValueWarning, match="'dose' holds numbers as text"):
+    with pytest.raises(ValueError, match=r"'dose' holds numbers as text.*C\(dose\)"):
         nickel("cause ~ dose", deaths)
+    as_numbers = nickel("cause ~ dose", deaths.astype({"dose": int})).fit()
+    assert_allclose(nickel("cause ~ C(dose)", deaths).fit().params, as_numbers.params)
 
 
 def test_every_row_left_out_is_counted_and_the_data_are_untouched():
@@ -154,7 +178,7 @@ def test_formulas_that_would_mean_something_else(formula, message):
 def test_ages_and_years_in_other_units():
     workers = pmr.datasets.load_nickel()
     for name, values in (("age", workers["age"] * 12), ("year", workers["year"] - 1900)):
-        with pytest.raises(ValueError, match=f"Column '{name}' is not a"):
+        with pytest.raises(ValueError, match=f"Column '{name}' is .*not an? {name}"):
             nickel(data=workers.assign(**{name: values}))
     numbered = RATES.to_frame().assign(age=lambda table: table["age"] / 5)
     with pytest.raises(ValueError, match="numbers its age groups"):

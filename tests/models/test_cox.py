@@ -275,7 +275,7 @@ def test_doubtful_input():
         cox(exposures={"dose": lambda rows: rows["exposure"]})
     with pytest.raises(ValueError, match="'exit' comes from the time at exit"):
         cox("cause ~ dose + dose:exit")
-    with pytest.warns(ValueWarning, match=r"negative or above 150 in 1 row \(0\)"):
+    with pytest.raises(ValueError, match=r"'age_entry' is negative in 1 row \(0\)"):
         cox(data=MEN.assign(age_entry=MEN["age_entry"].mask(MEN.index == 0, -9)))
     with pytest.raises(ValueError, match="taken as constant"):
         cox("cause ~ exposure", exposures={"Exposure": DOSES["dose"]})
@@ -314,7 +314,13 @@ def test_an_exposure_may_read_the_column_that_it_replaces():
         ("v", {"v": np.log(NICKEL["age"])}, {}, "'v' comes from the age at exit"),
         ("v", {"v": np.log(NICKEL.eval("age - age_first"))}, {}, "at exit and 'age_first'"),
         ("v", {"v": NICKEL.eval("age - age_first > 40")}, {}, "at exit and 'age_first'"),
-        ("year", {"age": NICKEL["age"] * 365}, {"entry": None}, "not in years.*year=None"),
+        ("year", {"age": NICKEL["age"] * 365}, {"entry": None}, "not an age in years"),
+        (
+            "year",
+            {"t": NICKEL["age"] * 365},
+            {"entry": None, "age": "t"},
+            "not in years.*year=None",
+        ),
         ("1", {}, {"strata": NICKEL["year"] // 10}, "'year' comes from the year at exit"),
     ],
 )

@@ -70,8 +70,7 @@ def test_a_total_in_person_years_and_among_person_time_controls():
 
 
 def test_a_sum_of_everything_is_a_total_under_any_name():
-    with pytest.warns(ValueWarning, match="'heart' in 176 rows.*counted with its 'other'"):
-        found = cohort.smr(WITH_HEART, table(PER_MILLION.assign(x=EVERY)), case="x").iloc[0]
+    found = cohort.smr(WITH_HEART, table(PER_MILLION.assign(x=EVERY)), case="x").iloc[0]
     assert [found["observed"], found["expected"]] == [632, EXPECTED]
 
 
@@ -92,9 +91,9 @@ def test_a_total_is_no_control():
         lambda: nickel(rates=rates, data=relabelled({"other": "all"}), control="all"),
         lambda: pmr.Hazards.from_rates(rates, "lung", other="all", birth_year=1900, start_age=30),
     ):
-        with pytest.raises(ValueError, match="count 'lung' twice.*total less"):
+        with pytest.raises(ValueError, match="count 'lung' twice.*others"):
             call()
-    with pytest.warns(ValueWarning, match="share of the deaths"):
+    with pytest.raises(ValueError, match="count 'lung' twice"):
         rates.log_ratio(NICKEL, "lung", "all")
     lone = table(PER_MILLION[["age", "year"]].assign(all=EVERY))
     with pytest.raises(ValueError, match="count 'lung' twice"):
@@ -167,19 +166,23 @@ def test_a_copy_is_known_from_the_frame_and_doubted_without_it():
     assert lung_pmr(NICKEL, table(frame, 1), "bronchus")["estimate"].item() == PMR
     assert table(frame.assign(bronchus=frame["lung"] / 2), 1).parts("bronchus") == ["bronchus"]
     rates = table(through_csv(frame), 1)
-    with pytest.warns(ValueWarning, match="'bronchus' equal those of 'lung'"):
+    with pytest.raises(ValueError, match="By their rates, 'bronchus' may overlap 'lung'"):
         rates.others("nasal")
-    with pytest.warns(ValueWarning, match="from 'bronchus', and its rates equal"):
+    with pytest.raises(ValueError, match="By their rates, 'bronchus' may overlap 'lung'"):
         cohort.smr(NICKEL, rates, case="bronchus")
+    assert (
+        cohort.smr(NICKEL, rates.nest({"bronchus": "lung"}), case="bronchus")["observed"].item()
+        == 137
+    )
 
 
 @pytest.mark.parametrize(
-    ("name", "rates", "reason"),
-    [("x", EVERY * 1.2, "exceed"), ("all tumours", EVERY // 4, "name is that of a sum")],
+    ("name", "rates"),
+    [("x", EVERY * 1.2), ("all tumours", EVERY // 4), ("all cancers", EVERY // 4)],
 )
-def test_a_sum_of_more_than_the_table_holds_is_doubted(name, rates, reason):
+def test_a_sum_of_more_than_the_table_holds_is_doubted(name, rates):
     rates = table(PER_MILLION.assign(**{name: rates}))
-    with pytest.warns(ValueWarning, match=reason):
+    with pytest.raises(ValueError, match=f"'{name}'.*rates.nest"):
         lung_pmr(NICKEL, rates)
 
 
@@ -194,7 +197,7 @@ def test_the_us_rates_after_a_rounded_csv():
 
 
 def test_the_remaining_causes_take_the_deaths_that_the_table_lacks():
-    rest, said = RATES.others("lung"), r"'heart' in 176 rows.*counted with its 'other'"
+    rest, said = RATES.others("lung"), r"'heart' in 176 rows.*counted as 'other'"
     for rates, control in ((RATES, rest), (RATES.combine(rest=rest), "rest")):
         with pytest.warns(ValueWarning, match=said):
             assert lung_pmr(WITH_HEART, rates, control=control)["estimate"].item() == PMR
@@ -210,17 +213,26 @@ def test_the_remaining_causes_take_the_deaths_that_the_table_lacks():
     assert set(found.table.loc["Controls"].drop("nested_case")) == {"495"}
 
 
-@pytest.mark.parametrize("label", ["unknown", "lungs", "lung cancer"])
+@pytest.mark.parametrize("label", ["lungs", "lung cancer"])
 def test_they_take_no_death_that_may_be_a_case(label):
     data = NICKEL.assign(cause=NICKEL["cause"].mask(NICKEL.index == 0, label))
-    with pytest.warns(ValueWarning, match=rf"'{label}' in 1 row \(0\)"):
-        found = lung_pmr(data, RATES)
-    assert found["deaths"].item() == 632 and found.attrs["left_out"] == {label: 1}
+    with pytest.raises(ValueError, match=rf"'{label}' in 1 row \(0\)"):
+        lung_pmr(data, RATES)
 
 
-def test_listed_causes_leave_other_deaths_out_and_warn_only_if_the_rates_may_hold_them():
-    with pytest.warns(ValueWarning, match="'heart' in 176 rows.*left out"):
-        assert nickel(data=WITH_HEART).fit().n_controls == 439 - 176
+def test_an_unknown_cause_counts_only_in_the_total_of_an_smr():
+    data = NICKEL.assign(cause=NICKEL["cause"].mask(NICKEL.index == 0, "unknown"))
+    found = lung_pmr(data, RATES)
+    assert found["deaths"].item() == 632 and found.attrs["left_out"] == {"unknown": 1}
+    assert cohort.smr(data, RATES, case="other")["observed"].item() == 439
+    assert (
+        cohort.smr(data, table(PER_MILLION.assign(all=EVERY)), case="all")["observed"].item() == 633
+    )
+
+
+def test_unlisted_deaths_go_to_the_residual_cause_and_are_left_out_if_there_is_none():
+    with pytest.warns(ValueWarning, match="'heart' in 176 rows.*counted as 'other'"):
+        assert nickel(data=WITH_HEART).fit().n_controls == 439
     rates = table(PER_MILLION.rename(columns={"other": "heart"}).drop(columns="nasal"))
     found = cohort.mortality_odds_ratio(WITH_HEART, rates, case="lung", control="heart")
     assert found.attrs["left_out"] == {"nasal": 56, "other": 263}
@@ -244,14 +256,14 @@ def test_a_cause_under_another_name_is_not_counted_as_none():
 
 
 @pytest.mark.parametrize("slip", ["lugn", "lungs", "lumg", "lun"])
-def test_a_slip_in_one_death_is_pointed_out(slip):
+def test_a_slip_in_one_death_is_refused(slip):
     data = NICKEL.assign(cause=NICKEL["cause"].mask(NICKEL.index == 1, slip))
     for call in (
         lambda: cohort.smr(data, RATES, case="lung"),
         lambda: cohort.risk_sets(data, case="lung", controls=1),
         lambda: nickel(data=data, rates=None),
     ):
-        with pytest.warns(ValueWarning, match=rf"'{slip}' in 1 row \(1\).*not counted as 'lung'"):
+        with pytest.raises(ValueError, match=rf"'{slip}' in 1 row \(1\).*may not be 'lung'"):
             call()
 
 
@@ -264,9 +276,9 @@ def test_neighbouring_codes_are_no_slips():
 def test_deaths_labelled_with_a_sum_are_not_lost_to_its_part():
     rates, data = RATES.combine(airways=["lung", "nasal"]), relabelled({"nasal": "airways"})
     assert cohort.smr(data, rates, case=["nasal", "lung"])["observed"].item() == 193
-    with pytest.warns(ValueWarning, match="'airways' in 56 rows.*finer causes"):
+    with pytest.raises(ValueError, match="'airways' in 56 rows.*finer causes"):
         lung_pmr(data, rates)
-    with pytest.raises(ValueError, match="no cases from 'nasal'"):
+    with pytest.raises(ValueError, match="'airways' in 56 rows.*finer causes"):
         cohort.smr(data, rates, case="nasal")
 
 
@@ -306,8 +318,7 @@ def test_both_forms_of_an_accent_in_one_column():
     with pytest.raises(ValueError, match="in both case= and control="):
         nickel(data=data, rates=None, case=NFC, control=[NFD, "other"])
     data.loc[1, "cause"] = "plevre et poumon"
-    with pytest.raises(ValueError, match="Spell each cause one way"):
-        nickel(data=data, rates=None, case=NFC)
+    assert nickel(data=data, rates=None, case=NFC).fit().n_cases == 137
 
 
 def test_codes_0_and_1_are_causes_only_if_the_table_has_them():
@@ -350,23 +361,24 @@ def test_codes_in_labels_show_sums_whose_parts_are_withheld():
     assert found["expected"].item() == pytest.approx(4 * 41 / (41 + 59 + 100))
     with pytest.raises(ValueError, match=r"The rate of 'Stomach \(C16\)' is missing"):
         lung_pmr(deaths, table(NESTED), LUNG)
-    with pytest.raises(ValueError, match="The codes of 'Infections"):
-        table(NESTED).others(COVID)
+    rest = table(NESTED).others(COVID)
+    assert rest == [LUNG, STOMACH, REST, f"rest of {INFECTIONS}"]
+    assert table(NESTED).lookup(deaths[:1], rest[-1]).iloc[0, 0] == pytest.approx((100 - 31) / 1e6)
 
 
-def test_codes_within_codes_are_doubted_where_no_sum_bears_them_out():
+def test_codes_within_codes_nest_though_no_sum_bears_them_out():
     rates = table(NESTED[["age", "year", CANCER, LUNG, INFECTIONS]])
-    with pytest.warns(ValueWarning, match="By their codes, 'Cancer"):
+    with pytest.raises(ValueError, match=r"count 'Lung \(C33-C34\)' twice"):
         lung_pmr(nested_deaths(LUNG, CANCER), rates, LUNG, CANCER)
-    with pytest.warns(ValueWarning, match="The codes of 'Cancer"):
-        rates.others(LUNG)
+    assert rates.others(LUNG) == [INFECTIONS, f"rest of {CANCER}"]
+    found = lung_pmr(nested_deaths(LUNG, CANCER), rates, LUNG)
+    assert found["expected"].item() == pytest.approx(2 * 41 / (103 + 100))
     found = lung_pmr(nested_deaths(LUNG, INFECTIONS), rates, LUNG, INFECTIONS)
     assert found["expected"].item() == pytest.approx(2 * 41 / 141)
 
 
 def test_the_113_causes_count_each_death_once():
-    with pytest.warns(ValueWarning):
-        export = pmr.read_rates(shared("layouts/wonder_113_causes_age5.txt"))
+    export = pmr.read_rates(shared("layouts/wonder_113_causes_age5.txt"))
     rates = pmr.RateTable(export.to_frame().fillna(0), by="sex")
     lung, heart = (next(c for c in rates.causes if c.endswith(end)) for end in ("C34)", "I22)"))
     deaths = pd.DataFrame({"age": 62, "year": 2010, "sex": "M", "cause": [lung, heart]})
@@ -378,7 +390,7 @@ def test_the_113_causes_count_each_death_once():
 @pytest.mark.parametrize("label", ["lung.", "ca lung", "cancer of the lung", "(lung)"])
 def test_a_cause_among_other_words_is_not_lost_in_silence(label):
     data = relabelled({"nasal": label})
-    with pytest.warns(ValueWarning, match="56 rows .* not counted as 'lung'"):
+    with pytest.raises(ValueError, match="56 rows .* may not be 'lung'"):
         cohort.smr(data, RATES, case="lung")
 
 

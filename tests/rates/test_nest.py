@@ -16,7 +16,7 @@ CAUSES = ["Lung cancer"] * 20 + ["Leukaemia"] * 3 + ["All cancers"] * 17 + ["Hea
 DEATHS = pd.DataFrame({"id": range(100), "cause": CAUSES, "age": 65, "year": 1975.5})
 DEATHS = DEATHS.assign(age_entry=64.75, dose=np.arange(100) % 7)
 HELD = {"All cancers": ["Lung cancer", "Leukaemia"]}
-SAID = "By their names, 'All cancers' holds 'Lung cancer', 'Leukaemia'"
+SAID = "By their names, 'All cancers' may overlap 'Lung cancer', 'Leukaemia'"
 
 
 def table(**more):
@@ -52,8 +52,8 @@ def test_deaths_from_the_parts_count_in_the_wider_cause():
 
 
 @pytest.mark.parametrize("analysis", ANALYSES)
-def test_names_that_suggest_it_draw_a_warning(analysis):
-    with pytest.warns(ValueWarning, match=SAID):
+def test_names_that_suggest_it_are_refused_until_settled(analysis):
+    with pytest.raises(ValueError, match=SAID):
         analysis(DEATHS, table(), "All cancers")
     analysis(DEATHS, table().nest({"All cancers": []}), "All cancers")
 
@@ -63,7 +63,7 @@ def test_a_map_says_how_causes_nest(tmp_path):
         "cause,icd9\nall cancers,140-208\nlung cancer,162\nleukaemia,204"
     )
     codes = pmr.read_icd_map(tmp_path / "map.csv")
-    with pytest.warns(ValueWarning, match="does not know that 'All cancers' holds 'Lung cancer'"):
+    with pytest.raises(ValueError, match="does not know that 'All cancers' holds 'Lung cancer'"):
         cohort.classify(["162", "151"], codes, 9, rates=table())
     rates = table().nest(codes)
     causes = cohort.classify(["162", "151"], codes, 9, rates=rates)
@@ -92,23 +92,23 @@ def test_what_cannot_be_is_refused(given, message):
 
 
 @pytest.mark.parametrize("analysis", ANALYSES)
-def test_mens_rates_for_women_draw_a_warning(analysis):
+def test_mens_rates_for_women_are_refused(analysis):
     frame = pd.DataFrame({"sex": ["M", "F"], "age": 60, "year": 1975} | SHARES)
     men = pmr.RateTable(frame, by="sex").nest(HELD).select(sex="M")
-    with pytest.warns(ValueWarning, match="those of sex 'M', but column 'sex' has 'F' in 1 row"):
+    with pytest.raises(ValueError, match="those of sex 'M', but column 'sex' has 'F' in 1 row"):
         analysis(DEATHS.assign(sex=["F"] + ["M"] * 99), men, "Lung cancer")
     analysis(DEATHS.assign(sex="M"), men, "Lung cancer")
 
 
-def test_deaths_known_only_by_a_sum_of_the_controls_are_pointed_out():
+def test_deaths_known_only_by_a_sum_of_the_controls_are_refused():
     rates = table().nest(HELD).combine(both=["Heart", "Leukaemia"])
     deaths = DEATHS.assign(cause=[*CAUSES[:-1], "both"])
-    with pytest.warns(ValueWarning, match=r"'both' in 1 row \(99\), a sum"):
+    with pytest.raises(ValueError, match=r"'both' in 1 row \(99\).*may be any of"):
         cohort.mortality_table(deaths, rates, kind="mor", control="Heart", causes="Lung cancer")
 
 
 def test_a_missing_rate_in_the_denominator():
-    with pytest.raises(ValueError, match=r"fillna\(0\), by=\[\]"):
+    with pytest.raises(ValueError, match=r"The rate of 'Rare' is missing at age 60\+"):
         cohort.mortality_table(DEATHS, table(Rare=np.nan).nest(HELD))
 
 
@@ -119,7 +119,7 @@ def test_all_causes_is_every_death_though_it_adds_up_without_some():
     rates = pmr.RateTable(frame.assign(**{"All causes": frame.eval("Heart + Stroke + other")}))
     deaths = DEATHS.assign(cause=["Heart", "Stroke", "other", "IHD"] * 25)
     assert cohort.smr(deaths, rates, case="All causes")["observed"].iloc[0] == 100
-    with pytest.warns(ValueWarning, match="adds up without 'IHD'"):
+    with pytest.raises(ValueError, match="adds up without 'IHD'"):
         cohort.smr(deaths, rates, case="Heart")
     found = cohort.mortality_table(deaths, rates.nest({"Heart": "IHD"}), kind="smr")
     assert found["observed"].tolist() == [100, 50, 25, 25, 25]
@@ -129,7 +129,7 @@ def test_a_cause_that_the_map_spells_otherwise(tmp_path):
     (tmp_path / "m.csv").write_text(
         "Cause,ICD-9\nAll cancers,140\u2013208\nLung cancer,162\nLeukemia,204", encoding="utf-8"
     )
-    with pytest.warns(ValueWarning, match="no cause called 'Leukaemia'"):
+    with pytest.raises(ValueError, match="no cause called 'Leukaemia'"):
         table().nest(pmr.read_icd_map(tmp_path / "m.csv"))
 
 
@@ -141,11 +141,11 @@ def test_parts_have_no_ratio_if_no_death_is_coded_so_finely():
 
 
 @pytest.mark.parametrize(
-    ("sexes", "wrong"), [(["Female", "Male"], "'Female'"), (["f", "f"], "'f'"), ([1, 2], "1, 2")]
+    ("sexes", "wrong"), [(["Female", "Male"], "'Female'"), (["f", "f"], "'f'"), ([1, 2], "2")]
 )
 def test_other_spellings_of_the_groups_not_selected(sexes, wrong):
     frame = pd.DataFrame({"sex": ["M", "F"], "age": 60, "year": 1975} | SHARES)
     men = pmr.RateTable(frame, by="sex").nest(HELD).select(sex="M")
-    with pytest.warns(ValueWarning, match=f"column 'sex' has {wrong} in"):
+    with pytest.raises(ValueError, match=f"column 'sex' has {wrong} in"):
         cohort.mortality_table(DEATHS.assign(sex=sexes * 50), men)
     cohort.mortality_table(DEATHS.assign(sex="Male"), men)

@@ -2,7 +2,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from statsmodels.tools.sm_exceptions import ValueWarning
 
 import pmrlogit as pmr
 
@@ -173,9 +172,19 @@ def test_bad_tables_are_refused(frame, message):
         pmr.RateTable(frame)
 
 
-def test_a_gap_between_bare_bounds_is_pointed_out():
-    with pytest.warns(ValueWarning, match="interval from 50 missing"):
+def test_a_gap_between_bare_bounds_is_refused_unless_labels_say_it_is_meant():
+    with pytest.raises(ValueError, match="jumps from 45 to 55"):
         pmr.RateTable(wide((40, 45, 55, 60)))
+    rates = pmr.RateTable(wide(("40-44", "45-54", "55-59", "60+")))
+    assert rates.lookup(at([44, 52, 55]))["lung"].tolist() == [1, 2, 4]
+
+
+def test_midpoints_are_not_lower_bounds():
+    rates = pmr.RateTable(wide((42.5, 47.5, 52.5), (1972.5, 1977.5)))
+    rows = at([40, 44.9, 45, 54.9], [1970, 1974.9, 1975, 1979.9])
+    assert rates.lookup(rows)["lung"].tolist() == [1, 1, 2 * 3, 4 * 3]
+    with pytest.raises(ValueError, match="below 40"):
+        rates.lookup(at(39.9))
 
 
 def test_bad_lookups_are_refused():
