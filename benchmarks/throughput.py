@@ -72,7 +72,6 @@ def reading(size=1_000_000):
         ),
         "semicolons and decimal commas": (deaths, {"sep": ";", "decimal": ","}, ""),
     }
-    warnings.filterwarnings("ignore", "Left out, as a footer")
     with tempfile.TemporaryDirectory() as folder:
         path, bare = Path(folder) / "deaths.csv", Path(folder) / "bare.csv"
         for name, (frame, options, footer) in files.items():

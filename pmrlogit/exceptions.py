@@ -183,15 +183,16 @@ class ValueWarning(PmrlogitWarning, _statsmodels.ValueWarning):
 
     Examples
     --------
-    Stop if a code is in no group, rather than leave its cause missing:
+    Stop if a job goes on after death, rather than end it there:
 
     >>> import warnings
     >>> import pmrlogit as pmr
+    >>> job = {"id": 1, "start": 1950, "stop": 1975, "intensity": 1}
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("error", pmr.exceptions.ValueWarning)
     ...     try:
-    ...         pmr.cohort.classify(["162", "410"], {"lung": "162"}, 9)
+    ...         pmr.ExposureHistory.from_jobs(job, {"id": 1, "born": 1920, "died": 1970})
     ...     except pmr.exceptions.ValueWarning as warning:
     ...         print(str(warning).partition(".")[0])
-    '410', in 1 row (1), are in no group
+    Stopped after death: 1 job (row 0)
     """

@@ -61,10 +61,15 @@ class JobReader:
     def build(self) -> Built:
         if self.jobs.empty or self.workers.empty:
             raise ValueError("The jobs or the workers have no rows.")
+        starts = column(self.jobs, self.start, "the dates on which jobs start (start=)")
+        stops = column(self.jobs, self.stop, "the last days worked (stop=)")
+        births = column(self.workers, self.birth, "the workers' births (birth=)")
+        decimal = self.exact_times or has_fractions(starts) or has_fractions(stops)
+        self._by_calendar = not any(map(has_fractions, (starts, stops, births)))
         matrix = None
         if self.matrix is not None:
-            matrix = Matrix(self.matrix, self.jobs, self.on, self.intensity, self.year)
-        line = self._read()
+            matrix = Matrix(self.matrix, self.jobs, self.on, self.intensity, self.year, self._dates)
+        line = self._read(starts, stops, decimal)
         self._join(line)
         self._close(line)
         self._check_sequence(line)
@@ -102,13 +107,14 @@ class JobReader:
         return np.flatnonzero(none) if unknown and none.any() else None
 
     def _by_age(self, periods: ExposurePeriods) -> ExposurePeriods:
-        start, stop = (self._roster.ages(periods.row, t, not self._decimal) for t in periods[1:3])
+        start, stop = (self._roster.ages(periods.row, t) for t in periods[1:3])
         return periods._replace(start=start, stop=stop)
 
-    def _dates(self, values: pd.Series) -> Dates:
-        """Read other dates than the jobs'."""
-        decimal = self.exact_times or has_fractions(values)
-        return read_partial_dates(values, decimal, self.dayfirst, self.earliest_year)
+    def _dates(self, values: pd.Series, decimal: bool | None = None) -> Dates:
+        """Read dates as years whose differences are ages: those of `age_at`, or decimal ones."""
+        decimal = self.exact_times or has_fractions(values) if decimal is None else decimal
+        dates = read_partial_dates(values, decimal, self.dayfirst, self.earliest_year)
+        return dates.in_leap_years() if self._by_calendar else dates
 
     def _refuse(self, jobs: Array, problem: str, advice: str = "Correct these dates.") -> None:
         if len(jobs):
@@ -116,12 +122,9 @@ class JobReader:
             who = listing(self.jobs[self.id].iloc[np.sort(jobs)].unique(), 5)
             raise ValueError(f"{problem}, in {where} of the jobs (id {who}). {advice}")
 
-    def _read(self) -> Timeline:
+    def _read(self, starts: pd.Series, stops: pd.Series, decimal: bool) -> Timeline:
         """Find each job's worker and dates, and refuse those that cannot be."""
         ids = column(self.jobs, self.id, "the jobs' workers (id=)")
-        starts = column(self.jobs, self.start, "the dates on which jobs start (start=)")
-        stops = column(self.jobs, self.stop, "the last days worked (stop=)")
-        self._decimal = self.exact_times or has_fractions(starts) or has_fractions(stops)
         died = None if self.died == "died" and "died" not in self.workers else self.died
         roster = self._roster = Roster(self.workers, self.id, self.birth, died, self._dates)
         audit = self._audit = Audit(self.jobs.index, ids, roster.ids)
@@ -133,10 +136,7 @@ class JobReader:
             )
         audit.jobs(np.flatnonzero(worker < 0), "not of any of the workers", "They were left out.")
         job = np.flatnonzero(worker >= 0)
-        first, last = (
-            read_partial_dates(dates.iloc[job], self._decimal, self.dayfirst, self.earliest_year)
-            for dates in (starts, stops)
-        )
+        first, last = (self._dates(dates.iloc[job], decimal) for dates in (starts, stops))
         # This is a stable argsort, but several times as fast.
         order = np.sort(worker[job].astype(np.int64) * len(job) + np.arange(len(job))) % len(job)
         order = order[~self._copies(job[order], worker[job[order]], first.low[order])]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from .._rates.labels import Labels, folded
 from .._util.arrays import Array, expand_ranges
 from .._util.inputs import as_list, check_not_negative, column, number_column, numbers
 from .._util.messages import listing, rows, show
-from .._util.partial_dates import has_fractions, read_partial_dates
+from .._util.partial_dates import Dates, has_fractions
 from .._util.rounding import ROUNDING
 
 _TIMES = re.compile(r"(?i).*(period|year|date|era\b|from|start|stop|begin|\bend\b).*|to")
@@ -37,10 +38,12 @@ def _long(matrix: pd.DataFrame, intensity: Any, year: Any) -> pd.DataFrame:
     return pd.concat(parts)
 
 
-def _from_and_to(matrix: pd.DataFrame, names: list[Any], keys: Array) -> tuple[Array, Array]:
+def _from_and_to(
+    matrix: pd.DataFrame, names: list[Any], keys: Array, read: Callable[..., Dates]
+) -> tuple[Array, Array]:
     """Read periods whose first and last years or days are in two columns. A blank is open."""
     decimal = any(has_fractions(matrix[name]) for name in names)
-    first, last = (read_partial_dates(matrix[name], decimal, None, None) for name in names)
+    first, last = (read(matrix[name], decimal) for name in names)
     low, high = np.nan_to_num(first.low, nan=-np.inf), np.nan_to_num(last.high, nan=np.inf)
     order = np.lexsort((low, keys))
     one, two = (part[np.diff(keys[order]) == 0] for part in (order[:-1], order[1:]))
@@ -66,7 +69,13 @@ class Matrix:
     """The matrix's cells, in order of key and period, and the key of each job."""
 
     def __init__(
-        self, matrix: pd.DataFrame, jobs: pd.DataFrame, on: Any, intensity: Any, year: Any
+        self,
+        matrix: pd.DataFrame,
+        jobs: pd.DataFrame,
+        on: Any,
+        intensity: Any,
+        year: Any,
+        read: Callable[..., Dates],
     ) -> None:
         chosen, on = on is not None, as_list("job" if on is None else on)
         if matrix.empty or not on:
@@ -95,7 +104,7 @@ class Matrix:
         unused = [name for name in matrix if name not in (*on, intensity, year)]
         ends = [[n for n in unused if form.fullmatch(folded(n))] for form in (_FIRST, _LAST)]
         if list(map(len, ends)) == [1, 1] and not timed:
-            timed, (low, high) = True, _from_and_to(matrix, ends[0] + ends[1], keys)
+            timed, (low, high) = True, _from_and_to(matrix, ends[0] + ends[1], keys, read)
         order = np.lexsort((low, keys))
         self._keys, self._low, self._high = keys[order], low[order], high[order]
         self._levels, self._timed = np.where(np.isinf(levels), np.nan, levels)[order], timed

@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from .._util.arrays import Array
-from .._util.dates import years_since
 from .._util.inputs import column
 from .._util.messages import listing, rows, show
-from .._util.partial_dates import DAY, Dates, year_as_days
+from .._util.partial_dates import Dates
 from .._util.rounding import tidy
 from .._util.workers import number_workers
 from .timeline import is_reversed
@@ -54,12 +53,6 @@ class Roster:
                 f"{listing(self.ids[marks], 5)}). Correct these rows, or leave them out."
             )
 
-    def ages(self, worker: Array, years: Array, calendar: bool) -> Array:
-        """Convert decimal years to ages. Between `calendar` dates they are those of `age_at`."""
-        first = worker.min(initial=len(self.ids))
-        born, worker = self.born.take(slice(first, worker.max(initial=0) + 1)), worker - first
-        ages = years - born.middle[worker]
-        if calendar and (some := (born.known_to[worker] == DAY) & np.isfinite(years)).any():
-            days = np.rint(year_as_days(np.nan_to_num(born.low, nan=1970)))
-            ages[some] = years_since(days[worker[some]], year_as_days(years[some]))
-        return tidy(ages).clip(0)
+    def ages(self, worker: Array, years: Array) -> Array:
+        """Convert years to ages."""
+        return tidy(years - self.born.take(worker).middle).clip(0)

@@ -12,8 +12,8 @@ from .._util.arrays import Array
 from .._util.inputs import column, numbers
 from .._util.messages import count, listing, rows, show
 from .grid import Grid
-from .intervals import interval_labels, locate, lower_bound, read_intervals
-from .labels import as_number, composed, precisions
+from .intervals import interval_labels, locate, read_intervals
+from .labels import composed, precisions
 from .sums import find_sums
 
 SUMS, WITHIN = "pmrlogit.sums", "pmrlogit.within"  # In the attrs of a table's frame.
@@ -30,12 +30,6 @@ def _own_intervals(keys: pd.Series, group: Array, ages: bool) -> tuple[list[Arra
     for _, at in sorted(keys.groupby(group).indices.items()):
         edges, places[at] = read_intervals(keys.iloc[at], ages)
         each.append(edges)
-    # A bare last age is not open in one group if another goes on from it: rows may be lacking.
-    every = np.unique([lower_bound(label) for label in labels])
-    for number, edges in enumerate(each):
-        bare = all(as_number(label) is not None for label in keys[group == number].unique())
-        if bare and np.isinf(edges[-1]) and every[-1] > edges[-2]:
-            each[number] = np.append(edges[:-1], every[every > edges[-2]][0])
     return each, places
 
 

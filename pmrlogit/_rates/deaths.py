@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,16 @@ from .._util.arrays import Array
 from .._util.inputs import as_list, column
 from .._util.messages import listing, rows, show, suggest, warn
 from .grid import Grid, rest_of
-from .labels import Labels, extends, misspelt, says_no_death, says_residual, says_unknown
+from .labels import (
+    Labels,
+    composed,
+    extends,
+    misspelt,
+    says_all_causes,
+    says_no_death,
+    says_residual,
+    says_unknown,
+)
 from .table import RateTable
 from .within import check_apart
 
@@ -65,9 +75,9 @@ class Deaths:
             divided = not self._seen.isdisjoint(grid.inner.get(cause, ()))
             self.spans[label] = {cause} if divided else grid.span([cause])
         self._named = set().union(*self.spans.values())
-        rest = (
-            grid.span([grid.rest]) if grid.rest is not None else set() if grid.totals else {_BEYOND}
-        )
+        # A mere "total" that its causes add up to need not be every death.
+        rest = set() if any(map(says_all_causes, grid.totals)) else {_BEYOND}
+        rest = rest if grid.rest is None else grid.span([grid.rest])
         unnamed = set(grid.simple) - self._named | rest
         for label in self.unlisted:
             span = set() if says_unknown(label) else unnamed if says_residual(label) else rest
@@ -154,7 +164,10 @@ class Deaths:
         direct = {
             x: c for x in self.found if x not in self._known and (c := asked.find(x)) is not None
         }
-        picked = {role: [x for x, c in direct.items() if c in roles[role]] for role in roles}
+        picked = {
+            role: [x for x, c in direct.items() if composed(c) in map(composed, roles[role])]
+            for role in roles
+        }
         coarse: list[Any] = []
         if grid is not None:
             for causes in roles.values():
@@ -210,6 +223,11 @@ class Deaths:
                 "Set it missing for those who left follow-up alive."
             )
         if not narrow:
+            if lost := [label for label in loose if label not in counted and label in self.spans]:
+                warn(
+                    f"{self.where(lost)}, which the rate table lacks: left out, as its causes add "
+                    f"up to {listing(causes)}. If that is every death, call it 'All causes'."
+                )
             return
         named = [x for x in loose if x in self.spans and x not in self.vague]
         if not (self._known or related) and (named or not self.vague) and self.unlisted:
@@ -221,9 +239,10 @@ class Deaths:
         self._refuse_near_misses([x for x in loose if x in counted], grid.causes)
         check_apart(grid, causes, span | self._named, self._seen)
         # A remainder is for just such deaths, unless they are a listed cause under another name.
-        unseen = [c for c in grid.simple if c in narrow - self._named and not says_residual(c)]
+        unseen = [c for c in grid.simple if c in narrow - self._named - {grid.rest}]
+        self._refuse_near_misses(named, unseen, shorter=True)
         taken = [x for x in named if x in counted]
-        if named and (unseen or (taken and grid.rest not in grid.remainders)):
+        if named and (unseen or (taken and says_residual(grid.rest))):
             fate = f"counted as {show(grid.rest)}" if taken else "left out"
             lacking = f" No death is from its {listing(unseen, 5)}." if unseen else ""
             warn(
@@ -231,9 +250,16 @@ class Deaths:
                 "wrong, recode these deaths or leave them out."
             )
 
-    def _refuse_near_misses(self, labels: list[Any], causes: list[Any]) -> None:
+    def _refuse_near_misses(
+        self, labels: list[Any], causes: list[Any], shorter: bool = False
+    ) -> None:
+        """Refuse labels that are a slip from a cause or have more words; fewer, if `shorter`."""
         for label in labels:
-            for cause in (c for c in causes if misspelt(label, c) or extends(label, c)):
+            near = (
+                extends(c, label) if shorter else misspelt(label, c) or extends(label, c)
+                for c in causes
+            )
+            for cause in compress(causes, near):
                 raise ValueError(
                     f"{self.where([label])}, which may or may not be {show(cause)}. Recode it as "
                     "that, or under a name that is clearly another's."

@@ -90,7 +90,7 @@ class Grid:
     @cached_property
     def rest(self) -> Any:
         """The cause of the deaths that have no other: the total's remainder, or the table's own."""
-        made = (name for name, cause in self.remainders.items() if cause in self.totals)
+        made = (n for n in map(rest_of, self.totals) if n in self.remainders or n in self.simple)
         return next(made, next(filter(says_residual, self.simple), None))
 
     @cached_property

@@ -138,7 +138,9 @@ says_total = _says(
 )
 # A name such as 'all cancers'.
 says_subtotal = _says(r"(all|total) (?!other|else|remaining).+|.+ \(?(total|all)\)?")
-says_cancers = _says(r"#?(all |total )?(cancers?|(malignant )?neoplasms)(,? all sites| ?\(.*\))?")
+says_cancers = _says(
+    r"#?(all |total )?(cancers?|(malignant )?(neoplasms|tumou?rs))(,? all sites| ?\(.*\))?"
+)
 # A name for the deaths that have no cause of their own.
 says_residual = _says(
     r"(all ?|any |the )?(others?|ungrouped|rest|remainder|remaining|residual|else|autres?|otras"

@@ -60,6 +60,9 @@ def _doubts(grid: Grid, asked: list[Any], beside: set[Any], seen: set[Any]) -> I
     for cause in asked:
         if says_total(cause) and cause not in summed | seen:
             yield f"By its name, {show(cause)} is a total, though other causes exceed it."
+        unused = seen and cause not in seen and grid.rest not in (None, cause) and not grid.totals
+        if unused and grid.exceeds(cause, [c for c in grid.simple if c != cause]):
+            yield f"No death is from {show(cause)}, whose rates exceed all the others' together."
         span, own = grid.span([cause]), codes(cause)
         sharing = [c for c in coded if own & codes(c) not in (0, own)] if own else []
         for reason, inside in (

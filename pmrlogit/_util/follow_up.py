@@ -30,7 +30,7 @@ def check_ages(ages: Array, index: pd.Index, name: Any) -> None:
         raise ValueError(
             f"Column {show(name)} is above {OLDEST}, so not an age in years, in "
             f"{rows(index, bad)}: {ages[bad][0]:g}. Convert it or, if it is a code for unknown, "
-            "set it missing."
+            "set it missing. A time of another kind, for Cox's model, needs another name."
         )
 
 

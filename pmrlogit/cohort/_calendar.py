@@ -93,7 +93,7 @@ def age_at(
     Parameters
     ----------
     birth, date : date, str or array_like
-        Someone born on 29 February has a birthday on 1 March in other years.
+        Someone born on 29 February is a year older from 1 March in other years.
     dayfirst, earliest_year, midpoint
         As for `decimal_year`.
 

@@ -80,7 +80,7 @@ def test_a_leukaemia_or_a_subtotal_is_not_taken_for_every_death():
     cancers = RATES.combine(total=["lung", "nasal"])
     assert cohort.smr(NICKEL, cancers, case="total")["observed"].item() == 193
     only = table(cancers.to_frame().drop(columns="other"), per=1)
-    with pytest.warns(ValueWarning, match="'other'.*taken for all causes"):
+    with pytest.warns(ValueWarning, match="'other'.*left out, as its causes add up"):
         cohort.smr(NICKEL, only, case="total")
 
 
@@ -243,7 +243,7 @@ def test_unlisted_deaths_go_to_the_residual_cause_and_are_left_out_if_there_is_n
 def test_a_cause_under_another_name_is_not_counted_as_none():
     renamed = table(PER_MILLION.rename(columns={"lung": "lung cancer"}))
     for call in (cohort.smr, lung_pmr):
-        with pytest.raises(ValueError, match="no cases from 'lung cancer'.*'lung'"):
+        with pytest.raises(ValueError, match="'lung' in 137 rows.*may or may not be 'lung cancer'"):
             call(NICKEL, renamed, case="lung cancer")
     french, both = relabelled({"lung": "poumon"}), RATES.combine(airways=["lung", "nasal"])
     for call in (

@@ -13,6 +13,7 @@ today = cache(record.interface)
 
 # Defaults that are written otherwise now, and give the figures that they gave.
 RESPELT = {("pmr.ProportionateMortalityResults.conf_int", "method"): ["None"]}
+RESPELT |= {("pmr.ExposureHistory.from_jobs", "on"): ["None"]}
 RESPELT |= {
     (f"{result}.bias_analysis", name): ["None"]
     for result in ("pmr.ProportionateMortalityResults", "poisson()")
