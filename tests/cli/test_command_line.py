@@ -1,3 +1,5 @@
+import ast
+import contextlib
 import io
 import json
 import subprocess
@@ -26,7 +28,6 @@ BORN = pd.to_datetime(
 TEXTS = {
     "byte-order mark": CSV.encode("utf-8-sig"),
     "UTF-16": NICKEL.to_csv(index=False, sep="\t", lineterminator="\r\n").encode("utf-16"),
-    "UTF-16 unmarked": CSV.encode("utf-16-be"),
     "code page": NICKEL.assign(town="Pontard\xe2we").to_csv(index=False).encode("cp1252"),
     "decimal commas": NICKEL.to_csv(index=False, sep=";", decimal=",").encode(),
     "quoted decimal commas": NICKEL.to_csv(index=False, decimal=",").encode(),
@@ -96,11 +97,20 @@ def fit(tmp_path, capsys):
 def test_the_nickel_data_in_every_form(fit, tmp_path, form):
     WRITERS.get(form, lambda path: path.write_bytes(TEXTS[form]))(tmp_path / form)
     status, output, errors = fit("--extend", "--format", "json", deaths=form)
-    assert status == 0 and bool(errors) == (form == "code page")
+    assert (status, errors) == (0, "")
     found = json.loads(output)["estimates"][1]
     assert [found[key] for key in ("estimate", "se", "cases", "controls")] == pytest.approx(
         [SLOPE, SLOPE_SE, 137, 439], 1e-6
     )
+
+
+def test_utf_16_without_its_mark_needs_the_encoding(fit, tmp_path):
+    (tmp_path / "deaths.csv").write_bytes(CSV.encode("utf-16-be"))
+    status, _, errors = fit("--extend")
+    assert status == 1 and "--encoding" in errors
+    (tmp_path / "rates.csv").write_bytes(RATES.to_frame().to_csv(index=False).encode("utf-16-be"))
+    output = fit("--extend", "--encoding", "utf-16-be", "--format", "json")[1]
+    assert json.loads(output)["estimates"][1]["estimate"] == pytest.approx(SLOPE, 1e-6)
 
 
 def test_matching_an_excess_and_the_sensitivity_table(fit, tmp_path):
@@ -173,10 +183,25 @@ def test_the_module_runs_as_a_program():
     assert done.returncode == 2 and done.stderr.count("\n") == 1 and "--formula" in done.stderr
 
 
-def test_rates_selected_for_men_warn_once_of_women(fit, tmp_path):
+def test_rates_selected_for_men_are_refused_for_women(fit, tmp_path):
     by_sex = pd.concat([RATES.to_frame().assign(sex=sex) for sex in "FM"])
     by_sex.to_csv(tmp_path / "rates.csv", index=False)
     mixed = NICKEL.assign(sex=np.where(NICKEL.index % 5, "M", "F"))
     mixed.to_csv(tmp_path / "deaths.csv", index=False)
     status, _, errors = fit("--extend", "--select", "sex=M")
-    assert status == 0 and errors.count("'M'") == 1 and "column 'sex' has 'F'" in errors
+    assert status == 1 and errors.count("'M'") == 1 and "column 'sex' has 'F'" in errors
+
+
+@pytest.mark.parametrize(
+    ("name", "code_page"), [("d\xe9c\xe8s.csv", "cp1252"), ("\u6b7b\u4ea1\U00020bb7.csv", "cp932")]
+)
+def test_init_names_any_file_whatever_the_code_page(tmp_path, monkeypatch, name, code_page):
+    (tmp_path / name).write_text(CSV)
+    monkeypatch.chdir(tmp_path)
+    redirected = io.TextIOWrapper(io.BytesIO(), code_page)
+    with contextlib.redirect_stdout(redirected):
+        assert main(["init", name]) == 0
+    written = redirected.buffer.getvalue().decode("utf-8")  # As TOML must be.
+    line = next(line for line in written.splitlines() if line.startswith("file = "))
+    # Python's escapes are TOML's, and Python 3.10 has no reader of TOML.
+    assert ast.literal_eval(line.removeprefix("file = ")) == name

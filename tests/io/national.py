@@ -49,3 +49,9 @@ def rate(table, cause, sex, age, year):
         if "is missing at" not in str(error):
             raise
         return np.nan
+
+
+def noted(table, text):
+    """Tell whether a note of a rate table, or of a frame that was read, has this text."""
+    notes = table.attrs["notes"] if hasattr(table, "attrs") else table.notes
+    return any(text in note for note in notes)

@@ -15,6 +15,7 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 import pmrlogit as pmr
 
 from ..helpers import RATES, r_writer, shared
+from .national import noted
 
 WIDE = RATES.to_frame()
 LONG = WIDE.melt(["age", "year"], var_name="Cause", value_name="Rate")
@@ -30,8 +31,7 @@ def read(tmp_path):
 
 
 @pytest.mark.parametrize("ending", ["", "\n,\n\n"])
-def test_codes_keep_their_zeros_wherever_they_first_appear(read, ending, monkeypatch):
-    monkeypatch.setattr("pmrlogit._io.regular._CHUNK", 999)
+def test_codes_keep_their_zeros_wherever_they_first_appear(read, ending):
     found = read("underlying,icd,x\n" + "1629,162.10,0.5\n" * 900 + '"0119",162,0\n' + ending)
     assert found.iloc[[0, -1]].to_numpy().tolist() == [["1629", "162.10", 0.5], ["0119", "162", 0]]
 
@@ -79,6 +79,8 @@ def test_numbers(read, text, options, expected):
         ("a,A\n1,2\n", "lowercase=False"),
         ("1,2\n3,4\n", "no header"),
         ("a,b\n", "no rows"),
+        ("a,b\n,\n", "no rows"),
+        ("a,b\n1,2\n".encode("utf-16-be"), "encoding="),
         ("", "empty"),
         (b"\x80\x04\x95\x00\x00\x00pickle and more", "not text"),
         (b"\x1f\x8b\x08", "compressed"),
@@ -97,13 +99,17 @@ def test_ambiguous_and_damaged_files(read, text, message):
         ("a,b\n1,2\n3,4\nTotal,6\n", "footer", [2, 4]),
         ("a,b\n1,2\n3,4\n\nSource: a registry\n", "footer", [2, 4]),
         ("a,b\n1,2\na,b\n3,4\n", "repeated", [2, 4]),
-        ("a,b\n1,2\n1,3\n1,<5\n", "'<5' in 1 row", ["2", "3", "<5"]),
         ("a,b\n1,Yard\n1,yard\n1,YARD\n", "merged", ["yard"] * 3),
     ],
 )
-def test_whatever_could_be_data_gives_a_warning(read, content, message, column):
-    with pytest.warns(ValueWarning, match=message):
-        assert read(content)["b"].tolist() == column
+def test_whatever_could_be_data_is_noted(read, content, message, column):
+    found = read(content)
+    assert found["b"].tolist() == column and noted(found, message)
+
+
+def test_one_odd_cell_keeps_a_column_text(read):
+    with pytest.warns(ValueWarning, match=r"'<5' in 1 row \(3\)"):
+        assert read("a,b\n1,2\n1,3\n1,<5\n")["b"].tolist() == ["2", "3", "<5"]
 
 
 def test_dates_labels_and_notes(read):
@@ -147,7 +153,7 @@ def test_limits_and_missing_libraries(tmp_path, monkeypatch):
     WIDE.to_parquet(path)
     with monkeypatch.context() as patch:
         patch.setitem(sys.modules, "pyarrow", None)
-        with pytest.raises(ImportError, match=r"pyarrow.*pip install 'pmrlogit\[io\]'"):
+        with pytest.raises(ImportError, match=": python -m pip install pyarrow$"):
             pmr.read_table(path)
     monkeypatch.setattr("pmrlogit._io.source.MOST_BYTES", 100)
     for given, message in (
@@ -186,7 +192,10 @@ def test_any_bytes_give_a_table_or_a_clear_error(read):
             {},
         ),
         ("Rates per 100,000\n" + LONG.assign(Rate=LONG["Rate"] * 1e5).to_csv(index=False), {}),
-        (LONG.assign(Deaths=LONG["Rate"] * 1e6, Population=1e6, Rate=0).to_csv(index=False), {}),
+        (
+            LONG.assign(Deaths=LONG["Rate"] * 1e6, Population=1e6, Rate=0).to_csv(index=False),
+            {"person_years": "Population"},
+        ),
         (
             LONG.pivot(index=["Cause", "age"], columns="year", values="Rate").mul(1e3).to_csv(),
             {"per": 1000},
@@ -207,8 +216,10 @@ def test_layouts_of_rates(read, text, options):
 
 def test_a_grid_of_one_cause_and_unknown_units(read):
     grid = ",1970-74,1975-79\n60-64,200,210\n65+,300,310\n"
-    with pytest.warns(ValueWarning, match="per="):
-        read(grid, pmr.read_rates)
+    unscaled = read(grid, pmr.read_rates, name="Lung.csv")
+    worker = pd.DataFrame({"age_entry": [60.5], "age": 62.5, "year": 1974.5, "cause": "lung"})
+    with pytest.raises(ValueError, match="reach 310 a person-year.*per="):
+        pmr.cohort.smr(worker, unscaled, case="lung")
     rates = read(grid, pmr.read_rates, name="Lung.csv", per=1e5)
     assert rates.lookup({"age": 90, "year": 1975})["lung"].item() == pytest.approx(0.0031)
     with pytest.raises(ValueError, match="period="):
@@ -238,10 +249,11 @@ MADE_UP_EXPORT = """\
 @pytest.mark.parametrize(("sep", "sex"), [("\t", "Gender"), (",", "Sex")])
 def test_a_wonder_export(read, sep, sex):
     text = "A title\n" + MADE_UP_EXPORT.replace("|", sep).replace("Gender", sex)
-    with pytest.warns(ValueWarning, match="12 deaths whose age is not stated"):
-        frame = read(text, pmr.read_rates).to_frame()
-        with pytest.raises(ValueError, match="no run of whole years"):
-            read(text.replace("2002", "2005"), pmr.read_rates)
+    rates = read(text, pmr.read_rates)
+    frame = rates.to_frame()
+    assert noted(rates, "12 deaths whose age is not stated")
+    with pytest.raises(ValueError, match="no run of whole years"):
+        read(text.replace("2002", "2005"), pmr.read_rates)
     assert frame["sex"].tolist() == list("FFMM") and set(frame["year"]) == {"[2001,2004)"}
     assert frame["C34 (Lung)"].tolist() == pytest.approx(
         [np.nan, np.nan, 13 / 700, 31 / 600], nan_ok=True
@@ -250,9 +262,9 @@ def test_a_wonder_export(read, sep, sex):
 
 def test_the_real_wonder_exports():
     # Each expected rate is the Deaths over the Population of a row of the export.
-    with pytest.warns(ValueWarning, match="not stated"):
-        chapters = pmr.read_rates(shared("wonder/wonder_ucd_age10_by_subchapter.txt"))
-        single = pmr.read_rates(shared("wonder/wonder_ucd_single_age_suppressed.txt"))
+    chapters = pmr.read_rates(shared("wonder/wonder_ucd_age10_by_subchapter.txt"))
+    single = pmr.read_rates(shared("wonder/wonder_ucd_single_age_suppressed.txt"))
+    assert noted(chapters, "not stated")
     assert (
         chapters.lookup({"age": 70, "year": 2020.5}, "Ischaemic heart diseases").iloc[0, 0]
         == 81_703 / 32_549_398
@@ -311,6 +323,51 @@ def test_a_niosh_object(tmp_path):
         pmr.read_rates(tmp_path / "c.rda")
 
 
+def niosh_object(path, residual):
+    """Write an object whose residual cause has this rate from 2020, and 0.001 before."""
+    minors = [1.0, 2, 3]
+    tables = {
+        "MinorDesc": {
+            "minor": minors,
+            "Description": ["Lung", "Valve", "Other causes"],
+            "maj_desc": ["Cancer", "Heart", "Remainder"],
+        },
+        "mapping": {"rev": "10", "code": ["C34.9", "I35.0", "R99"], "minor": minors},
+        "rates": {
+            "gender": "M",
+            "race": "W",
+            "CPCat": ["[2015,2020)"] * 3 + ["[2020,2025)"] * 3,
+            "ageCat": "[15, Inf)",
+            "minor": minors * 2,
+            "rate": [0.003, 0.005, 0.001, 0.002, 0.004, residual],
+        },
+    }
+    frames = {name: pd.DataFrame(columns) for name, columns in tables.items()}
+    frames = {
+        name: frame.astype({c: "string[python]" for c in frame if frame[c].dtype != float})
+        for name, frame in frames.items()
+    }
+    r_writer().write_rda(path, {"us": frames})
+    return path
+
+
+def test_nioshs_periods_from_2020_are_left_out_if_deaths_have_lost_their_causes(tmp_path):
+    man = {"age": 70, "sex": "M", "race": "W"}
+    sound = pmr.read_rates(niosh_object(tmp_path / "a.rda", 0.0015))  # A fifth of the deaths.
+    assert sound.lookup(man | {"year": 2021})["Lung"].item() == 0.002 and not sound.notes
+    faulty = pmr.read_rates(niosh_object(tmp_path / "b.rda", 0.005))
+    assert faulty.lookup(man | {"year": 2019})["Lung"].item() == 0.003
+    assert noted(faulty, "Left out: the rates from 2020")
+    with pytest.raises(ValueError, match="2020"):
+        faulty.lookup(man | {"year": 2021})
+
+
+def test_a_code_that_nioshs_map_lacks_has_its_residual_cause(tmp_path):
+    codes = pmr.read_icd_map(niosh_object(tmp_path / "a.rda", 0.001))
+    found = pmr.cohort.classify(["C349", "U071", "R99"], codes, 10)
+    assert found.tolist() == ["Lung", "Other causes", "Other causes"]
+
+
 def test_the_real_niosh_map():
     codes = pmr.read_icd_map(shared("us_119ucod_recent.rda"))
     found = pmr.cohort.classify(["162.2", "1622", "C349", "410"], codes, [7, 9, 10, 8])
@@ -326,14 +383,15 @@ def test_codes_for_unknown(read):
     found = read(text, missing={"Dose": 99})
     assert found.isna().to_numpy().tolist() == [[False, True], [False, False]]
     assert found.attrs["notes"][0] == "Set missing: 1 in 'dose'"
-    with pytest.warns(ValueWarning, match="1 in 'age', 1 in 'dose'"):
-        assert read("age,dose\n99,99.0\n60,0.5\n", missing=99.0).iloc[0].isna().all()
-    with pytest.warns(ValueWarning, match="No cell is '-9'"):
-        read(text, missing=-9)
+    with pytest.raises(ValueError, match="columns 'age', 'dose'.*Name each code's column"):
+        read("age,dose\n99,99.0\n60,0.5\n", missing=99.0)
+    assert read(text, missing={"age": 99.0, "dose": 99.0}).iloc[0].isna().all()
+    unused = read(text, missing=-9)
+    assert unused.notna().all(axis=None) and noted(unused, "Set missing: no cell")
 
 
 @pytest.mark.parametrize("name", ["a.dta", "a.sav"])
-def test_a_dose_with_one_labelled_value_stays_a_number(tmp_path, name):
+def test_a_dose_with_one_labelled_value_is_text_until_settled(tmp_path, name):
     frame = pd.DataFrame({"dose": np.int8([0, 63, 2]), "job": [3, 1, 2]})
     labels = {"dose": {0: "none"}, "job": {1: "yard", 2: "other", 3: "other"}}
     if name == "a.dta":
@@ -341,7 +399,10 @@ def test_a_dose_with_one_labelled_value_stays_a_number(tmp_path, name):
     else:
         pyreadstat.write_sav(frame, str(tmp_path / name), variable_value_labels=labels)
     with pytest.warns(ValueWarning, match="0 = none"):
-        found = pmr.read_table(tmp_path / name)
+        assert pmr.read_table(tmp_path / name)["dose"].tolist() == ["0 = none", "63", "2"]
+    unknown = pmr.read_table(tmp_path / name, missing={"dose": 0})["dose"]
+    assert unknown.tolist() == pytest.approx([np.nan, 63, 2], nan_ok=True)
+    found = pmr.read_table(tmp_path / name, numbers="dose")
     assert (found["dose"] ** 2).tolist() == [0, 3969, 4]
     assert found["job"].cat.codes.tolist() == [1, 0, 1]
 
@@ -384,18 +445,15 @@ def rewrite_sheet(path, old, new):
             archive.writestr(name, content.replace(b"<v />", b"<v></v>").replace(old, new))
 
 
-@pytest.mark.parametrize(
-    ("stored", "expected"), [(b"", np.nan), (b"0", np.nan), (b"8", 8)], ids=str
-)
-def test_formulas_need_their_results(tmp_path, stored, expected):
+@pytest.mark.parametrize("stored", [b"", b"0", b"8"], ids=str)
+def test_formulas_need_their_results(tmp_path, stored):
     path = save_sheet(tmp_path / "a.xlsx", [["a", "b"], [4, "=A2*2"], [5, 10]])
     rewrite_sheet(path, b"<v></v>", b"<v>%s</v>" % stored)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        assert pmr.read_table(path)["b"].tolist() == pytest.approx([expected, 10], nan_ok=True)
-    assert ["formulas in 1 cell ('B2')" in str(w.message) for w in caught] == [True] * (
-        expected != 8
-    )
+    if stored == b"8":
+        assert pmr.read_table(path)["b"].tolist() == [8, 10]
+    else:
+        with pytest.raises(ValueError, match=r"formulas in 1 cell \('B2'\).*recalculate"):
+            pmr.read_table(path)
 
 
 def test_cells_merged_down_a_column(tmp_path):
@@ -406,20 +464,21 @@ def test_cells_merged_down_a_column(tmp_path):
 
 def test_numeric_codes_among_text_keep_their_final_zero(tmp_path):
     path = save_sheet(tmp_path / "a.xlsx", [["id", "icd"], [1, 189.0], [2, 162.1], [3, "C45.0"]])
-    with pytest.warns(ValueWarning, match="added to 189"):
-        assert pmr.read_table(path)["icd"].tolist() == ["189.0", "162.1", "C45.0"]
+    found = pmr.read_table(path)
+    assert found["icd"].tolist() == ["189.0", "162.1", "C45.0"] and noted(found, "added to 189")
 
 
-def test_dates_that_a_spreadsheet_half_converted(tmp_path):
+def test_dates_that_a_spreadsheet_half_converted_are_refused(tmp_path):
     true = pd.date_range("1921-01-05", periods=12, freq="100D")
     cells = [
         [n, datetime.date(d.year + 100, d.day, d.month) if d.day < 13 else f"{d:%d/%m/%y}"]
         for n, d in enumerate(true)
     ]
     path = save_sheet(tmp_path / "a.xlsx", [["id", "born"], *cells])
-    with pytest.warns(ValueWarning, match="swapped back"):
-        found = pmr.read_table(path, earliest_year=1880)
-    assert found["born"].tolist() == list(true) and "swapped" in found.attrs["notes"][-1]
+    with pytest.raises(ValueError, match="'born'.*swapped their days and months"):
+        pmr.read_table(path, earliest_year=1880)
+    save_sheet(path, [["id", "born"], *([n, f"{d:%d/%m/%y}"] for n, d in enumerate(true))])
+    assert pmr.read_table(path, earliest_year=1880)["born"].tolist() == list(true)
 
 
 def test_codes_for_unknown_in_typed_files(tmp_path):
@@ -445,7 +504,13 @@ def test_codes_for_unknown_in_typed_files(tmp_path):
 
 @pytest.mark.parametrize(
     ("form", "value"),
-    [("MMYY7.", 425), ("YYQ6.", 425), ("WORDDATE18.", 425), ("DTMONYY7.", 425 * 86_400 + 60)],
+    [
+        ("MMYY7.", 425),
+        ("YYQ6.", 425),
+        ("WORDDATE18.", 425),
+        ("DTMONYY7.", 425 * 86_400 + 60),
+        ("DTDATE9.", 426 * 86_400 - 1),
+    ],
 )
 def test_every_sas_format_of_dates(tmp_path, form, value):
     frame = pd.DataFrame({"n": [1.0, 2], "died": [value, np.nan]})
@@ -453,6 +518,47 @@ def test_every_sas_format_of_dates(tmp_path, form, value):
     pyreadstat.write_xport(frame, str(tmp_path / "a.xpt"), variable_format=formats)
     found = pmr.read_table(tmp_path / "a.xpt")
     assert found["died"].tolist() == [pd.Timestamp("1961-03-01"), pd.NaT] and found["n"][0] == 1
+
+
+def test_statas_years_and_months_do_not_become_their_first_days(tmp_path):
+    # Stata holds a year as itself, and counts months and days from the start of 1960.
+    frame = pd.DataFrame({"hired": [1948.0, 1961], "left": [-1.0, 14], "died": [-1.0, 425]})
+    formats = {"hired": "%ty", "left": "%tm", "died": "%td"}
+    pyreadstat.write_dta(frame, str(tmp_path / "a.dta"), variable_format=formats)
+    assert pmr.read_table(tmp_path / "a.dta").to_dict("list") == {
+        "hired": [1948, 1961],
+        "left": ["1959-12", "1961-03"],
+        "died": [pd.Timestamp("1959-12-31"), pd.Timestamp("1961-03-01")],
+    }
+
+
+@pytest.mark.parametrize(
+    ("cells", "options"),
+    [
+        (["30082019", "01021987"], {}),
+        (["30082019", "1021987"], {}),
+        (["08302019", "02011987"], {}),
+        (["20190830", "19870201"], {}),
+        (["20190830", "01021987"], {"dayfirst": True}),
+    ],
+)
+def test_dates_of_digits_alone(read, cells, options):
+    found = read("id,died\n1,{}\n2,{}\n".format(*cells), dates="died", **options)
+    assert found["died"].tolist() == [pd.Timestamp("2019-08-30"), pd.Timestamp("1987-02-01")]
+
+
+def test_the_order_of_a_day_and_a_month_in_digits_is_not_guessed(read):
+    with pytest.raises(ValueError, match=r"'01021987' in 1 row \(1\): is the day or the month"):
+        read("id,died\n1,01021987\n", dates="died")
+
+
+@pytest.mark.parametrize(("name", "package"), [("a.xlsx", "openpyxl"), ("a.sav", "pyreadstat")])
+def test_the_advice_to_install_suits_any_shell(tmp_path, monkeypatch, name, package):
+    WIDE[:2].to_excel(tmp_path / "a.xlsx")
+    pyreadstat.write_sav(WIDE[:2], str(tmp_path / "a.sav"))
+    monkeypatch.setitem(sys.modules, package, None)
+    with pytest.raises(ImportError, match=f"{name} needs.*: python -m pip install {package}$"):
+        pmr.read_table(tmp_path / name)
 
 
 def test_an_spss_month_is_a_date(tmp_path):
@@ -471,7 +577,7 @@ def test_an_spss_month_is_a_date(tmp_path):
     ],
 )
 def test_a_first_row_that_is_no_header(read, text):
-    with pytest.warns(ValueWarning, match="looks like data"):
+    with pytest.raises(ValueError, match="looks like data.*header=1"):
         read(text)
     assert len(read(text, header=1)) == text.count("\n") - 1
 
@@ -506,7 +612,8 @@ def test_a_stray_cell_far_from_the_table(tmp_path):
     rows = [["a", "b"], *[[1, 2]] * 9]
     path = save_sheet(tmp_path / "a.xlsx", rows, lambda sheet: sheet.cell(90_000, 16_000, 5))
     found = pmr.read_table(path)
-    assert found.shape == (10, 3) and found["column_16000"].iloc[-1] == 5
+    assert found.to_numpy().tolist() == [[1, 2]] * 9
+    assert noted(found, "under no header and in no row: 5")
 
 
 def test_ids_that_are_equal_only_as_numbers_stay_apart(tmp_path):
@@ -520,10 +627,13 @@ def test_bare_years_in_cells_for_dates(tmp_path):
     # A spreadsheet counts days from 30 December 1899.
     born = pd.Timestamp("1899-12-30") + pd.to_timedelta([1920, 1931, 9000], "D")
     pd.DataFrame({"id": [1, 2, 3], "born": born}).to_excel(tmp_path / "a.xlsx", index=False)
-    with pytest.warns(ValueWarning, match=r"first half of 1905, in 2 rows \(0, 1\)"):
+    with pytest.raises(ValueError, match=r"first half of 1905, in 2 rows \(1, 2\)"):
         pmr.read_table(tmp_path / "a.xlsx")
+    assert pmr.read_table(tmp_path / "a.xlsx", dates="born")["born"].tolist() == list(born)
 
 
-def test_a_sheet_of_a_file_that_has_none_gives_a_warning(read):
-    with pytest.warns(ValueWarning, match="file.csv is not a workbook, so the sheet 'Men' was not"):
-        assert read("a,b\n1,2\n", sheet="Men").to_numpy().tolist() == [[1, 2]]
+def test_a_sheet_of_a_file_that_has_none_is_refused(read):
+    with pytest.raises(
+        ValueError, match="file.csv: It is not a workbook, so it has no sheet 'Men'"
+    ):
+        read("a,b\n1,2\n", sheet="Men")

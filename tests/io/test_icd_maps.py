@@ -8,6 +8,7 @@ from pmrlogit.cohort import classify
 from pmrlogit.exceptions import ValueWarning
 
 from ..helpers import shared
+from .national import noted
 
 NESTED = 'Cause,ICD-9,ICD-10\nCancer,140-208,C00-C97\nLung,162.2-162.9,"C34"\nTB,010-018,A15-A19\n'
 
@@ -74,8 +75,8 @@ def test_bad_maps(read, text, message):
 
 
 def test_causes_without_codes_are_named(read):
-    with pytest.warns(ValueWarning, match="no codes: 'Heading'"):
-        read("cause,icd9,note\nHeading,,a\nLung,162,b\nTB,010-018,c\n")
+    codes = read("cause,icd9,note\nHeading,,a\nLung,162,b\nTB,010-018,c\n")
+    assert set(codes["cause"]) == {"Lung", "TB"} and noted(codes, "no codes: 'Heading'")
     with pytest.warns(ValueWarning, match="ICD-9 can be from 'Mesothelioma'"):
         read("cause,icd9,icd10\nLung,162,C34\nMesothelioma,-,C45\n")
 
@@ -120,7 +121,9 @@ def test_codes_that_a_spreadsheet_has_changed_are_refused(read, text, message):
         read(text, revision=9)
 
 
-def test_every_column_of_codes_is_used_or_named(read):
-    with pytest.warns(ValueWarning, match="Left out: column 'ICD-7/8'"):
-        codes = read("cause,ICD-7/8,ICD 9th revision,ICD-10\nLung,162,162,C34\n")
+def test_a_column_of_codes_of_two_revisions_is_refused(read):
+    text = "cause,ICD-7/8,ICD 9th revision,ICD-10\nLung,162,162,C34\n"
+    with pytest.raises(ValueError, match="'ICD-7/8' is not of one revision.*codes="):
+        read(text)
+    codes = read(text, codes=["ICD 9th revision", "ICD-10"])
     assert classify(["162.9", "C34"], codes, [9, 10]).tolist() == ["Lung", "Lung"]

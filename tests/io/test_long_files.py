@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import pmrlogit as pmr
+from pmrlogit.exceptions import ValueWarning
 
 ROWS = "id,dose,died\n" + "".join(f"{n},2.25,1960-01-31\n" for n in range(1, 251))
 NOTE = "Source: the registry\n"
@@ -28,7 +29,7 @@ def test_empty_rows_totals_and_notes_are_left_out_in_order(read, ending):
     assert found.iloc[-2].tolist() == [250, 2.25, pd.Timestamp("1960-01-31")]
     assert found.iloc[-1].tolist() == [251, -0.5, pd.NaT]
     total = "Left out, as a footer and not data: 'Total 562'."
-    assert found.attrs["notes"] == [LEFT_OUT, "Left out: 2 empty rows", total]
+    assert found.attrs["notes"] == [LEFT_OUT, "Left out: 3 empty rows", total]
 
 
 @pytest.mark.parametrize(
@@ -38,14 +39,16 @@ def test_empty_rows_totals_and_notes_are_left_out_in_order(read, ending):
         ("1e3", 1000),
         ('"1,234.5"', 1234.5),
         ("\u22125", -5),
-        ("1-", "1-"),
-        ("1.2.3", "1.2.3"),
-        ("not known to the registry", "not known to the registry"),
-        ("sixteen letters!", "sixteen letters!"),
     ],
 )
 def test_an_odd_cell_far_down_is_read_whole(read, cell, expected):
     assert read(f"{ROWS}251,{cell},\n{NOTE}")["dose"].iloc[-1] == expected
+
+
+@pytest.mark.parametrize("cell", ["1-", "1.2.3", "not known to the registry", "sixteen letters!"])
+def test_a_cell_far_down_that_is_no_number_is_kept_and_named(read, cell):
+    with pytest.warns(ValueWarning, match=rf"'{cell}' in 1 row \(251\) is not a number"):
+        assert read(f"{ROWS}251,{cell},\n{NOTE}")["dose"].iloc[-1] == cell
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,5 @@
 """Real files of national rates. Each figure is in LAYOUTS.md, or worked out here with pandas."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +7,7 @@ import pytest
 import pmrlogit as pmr
 
 from ..helpers import shared
-from .national import rate
+from .national import noted, rate
 
 POPULATIONS = ["ons_populations_1901_2000.xls", "ons_populations_2001_2016.xls"]
 
@@ -18,12 +16,9 @@ def sample(name):
     return [sample(each) for each in name] if isinstance(name, list) else shared(f"layouts/{name}")
 
 
-def read(deaths, people=None, warns=(), **options):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        table = pmr.read_rates(sample(deaths), population=people and sample(people), **options)
-    said = [str(warning.message) for warning in caught]
-    assert len(said) == len(warns) and all(map(str.__contains__, said, warns)), said
+def read(deaths, people=None, notes=(), **options):
+    table = pmr.read_rates(sample(deaths), population=people and sample(people), **options)
+    assert all(noted(table, text) for text in notes), table.notes
     return table
 
 
@@ -38,7 +33,7 @@ def read(deaths, people=None, warns=(), **options):
         (["who_seychelles_Morticd10", "who_seychelles_pop"], {}, [
             ("1034", "M", 55, 2021, 3 / 6922), ("All causes", "F", 90, 2021, 219 / 2302),
         ]),
-        (["who_canada_Morticd9_rebuilt", "who_canada_pop"], {"warns": ["deaths whose age"]}, [
+        (["who_canada_Morticd9_rebuilt", "who_canada_pop"], {"notes": ["deaths whose age"]}, [
             ("B101", "M", 60, 1991, 1451 / 571_900), ("B27", "F", 85, 1992, 7200 / 209_900),
             ("All causes", "M", 3, 1992, 269 / 810_900),
         ]),
@@ -111,15 +106,15 @@ def test_every_cell_of_other_countries(country, columns):
 
 
 @pytest.mark.parametrize(
-    ("files", "case", "warns"),
+    ("files", "case", "notes"),
     [
         (["who_canada_Morticd9_rebuilt", "who_canada_pop"], "B101", ["whose age"]),
         (["who_seychelles_Morticd10", "who_seychelles_pop"], "1026", []),
         (["more/hcd_RUS_m_short_idr.csv"], "2", []),
     ],
 )
-def test_subtotals_are_not_counted_twice(files, case, warns):
-    table = read(*files, warns=warns)
+def test_subtotals_are_not_counted_twice(files, case, notes):
+    table = read(*files, notes=notes)
     frame = table.to_frame()
     total = frame[[case, *table.others(case)]].sum(axis=1, skipna=False)
     np.testing.assert_allclose(total, frame["All causes"], atol=8e-6 * (case == "2"))
@@ -150,8 +145,8 @@ def test_an_earlier_revision_of_the_ons():
 
 
 def test_groups_of_a_wonder_export():
-    warns = ["not UTF-8", "not stated", "hides rows"]
-    table = read("wonder_icd_codes_age10_2020.txt", warns=warns, groups={"car": "V49.4, V29.4"})
+    notes = ["Windows-1252", "not stated", "hides rows"]
+    table = read("wonder_icd_codes_age10_2020.txt", notes=notes, groups={"car": "V49.4, V29.4"})
     assert rate(table, "car", "M", 30, 2020) == pytest.approx((41 + 323) / 23_444_379)
     assert np.isnan(rate(table, "car", "M", 0, 2020))
 

@@ -8,7 +8,7 @@ from pytest import approx
 import pmrlogit as pmr
 from pmrlogit.exceptions import ValueWarning
 
-from .national import rate, save
+from .national import noted, rate, save
 
 PEOPLE = (
     "year,age,sex,population 2000,60-64,M,1000 2000,65-69,M,500 2000,60-64,F,2000 2000,65-69,F,2500"
@@ -133,8 +133,11 @@ def test_ons_revisions_side_by_side(ons):
     eighth = (8, [["1629", "1978", "1", "60-64", 5], ["1630", "1978", "1", "60-64", 6]])
     table = ons(eighth, NINTH, groups={"x": {8: "163.0", 9: "162"}})
     assert [rate(table, "x", "M", 60, year) for year in (1978, 1979)] == [0.006, 0.002]
-    with pytest.warns(ValueWarning, match="revisions 8, 9 alike"):
-        ons(eighth, NINTH, groups={"x": "162"})
+    table = ons(eighth, NINTH, groups={"x": "162", "y": {8: [], 9: "185"}})
+    assert [rate(table, "x", "M", 60, year) for year in (1978, 1979)] == [0.005, 0.002]
+    assert np.isnan(rate(table, "y", "M", 60, 1978)) and rate(table, "y", "M", 65, 1980) == 0.003
+    with pytest.raises(ValueError, match="revisions 7, 9 alike"):
+        ons((7, eighth[1]), NINTH, groups={"x": "162"})
     table = ons(eighth, NINTH)
     assert rate(table, "1629 (ICD-8)", "M", 60, 1978) == 0.005
     assert np.isnan(rate(table, "1630", "M", 60, 1979))
@@ -142,9 +145,25 @@ def test_ons_revisions_side_by_side(ons):
 
 def test_ons_neonatal_deaths(ons):
     rows = [["0000", 1979, 1, "Neonates", 5], ["7980", 1979, 1, "<1", 2]]
-    with pytest.warns(ValueWarning, match="5 neonatal deaths"):
-        table = ons((9, rows), groups={"coded": "000-999"}, other="other")
+    table = ons((9, rows), groups={"coded": "000-999"}, other="other")
     assert table.to_frame().iloc[0].tolist()[3:] == [0.002, 0.005, 0.007]
+    assert noted(table, "5 neonatal deaths")
+
+
+def test_the_ons_workbook_with_a_numbered_sheet_for_each_year(tmp_path):
+    def sheet(year, lung):
+        title = [[line, *[None] * 4] for line in (f"Made-up deaths, {year}", "It has one table.")]
+        rows = [["NULL", "Neonates", 4], ["R95", "<1", 2], ["C349", "60-64", lung]]
+        rows += [["C33", "60-64", 1], ["I219", "65+", 50]]
+        header = ["ICD-10", "Year", "Sex", "Age", "Number of deaths"]
+        return [*title, header, *([code, year, 2, age, n] for code, age, n in rows)]
+
+    deaths = workbook(tmp_path / "deaths.xlsx", **{"1": sheet(2021, 9), "2": sheet(2022, 19)})
+    rows = [f"{y},F,{age},1000" for y in (2021, 2022) for age in ("<1", "1-59", "60-64", "65+")]
+    people = save(tmp_path / "people.csv", "year,sex,age,population", *rows)
+    found = pmr.read_rates(deaths, population=people, groups={"lung": "C33-C34"}).to_frame()
+    assert found["lung"].tolist() == [0, 0, 0, 0, 0.01, 0.02, 0, 0]
+    assert found["All causes"].tolist() == [0.006, 0.006, 0, 0, 0.01, 0.02, 0.05, 0.05]
 
 
 @pytest.mark.parametrize(
@@ -177,18 +196,22 @@ def test_plain_tables_in_any_layout(read, deaths, people):
 
 def test_person_years_add_over_a_period(read):
     people = ["year,age,pop", *(f"{year},60+,{year - 1900}" for year in range(2000, 2009))]
-    with pytest.warns(ValueWarning, match="no populations by age for 2005-2009"):
-        table = read("year,age,deaths 2000-04,60+,51 2005-09,60+,7", people)
+    table = read("year,age,deaths 2000-04,60+,51 2005-09,60+,7", people)
     assert table.to_frame()["lung"].tolist() == approx([0.1, np.nan], nan_ok=True)
-    with pytest.warns(ValueWarning, match="taken to start periods such as 2000-2004"):
-        table = read("year,age,deaths 2000,60+,51 2005,60+,7", [*people, "2009,60+,109"])
+    assert noted(table, "no populations by age for 2005-2009")
+    people.append("2009,60+,109")
+    with pytest.raises(ValueError, match="Write them as 2000-2004, or as 2000-2000"):
+        read("year,age,deaths 2000,60+,51 2005,60+,7", people)
+    table = read("year,age,deaths 2000-2004,60+,51 2005-2009,60+,7", people)
     assert table.to_frame()["lung"].tolist() == approx([0.1, 7 / 535])
     yearly = "year,age,deaths 2000,60+,1 2001,60+,2"
     assert rate(read(yearly, "year,age,pyears 2000-01,60+,300"), "lung", None, 60, 2000) == 0.01
-    with pytest.warns(ValueWarning, match="taken as its person-years"):
-        read(yearly, "year,age,population 2000-01,60+,300")
-    with pytest.warns(ValueWarning, match="no populations by age for 2001"):  # Censuses.
-        table = read(yearly, "year,age,population 2000,60+,100 2010,60+,100")
+    head_count = "year,age,population 2000-01,60+,300"
+    with pytest.raises(ValueError, match="person-years, or its average"):
+        read(yearly, head_count)
+    assert rate(read(yearly, head_count, person_years="population"), "lung", None, 60, 2000) == 0.01
+    table = read(yearly, "year,age,population 2000,60+,100 2010,60+,100")  # Censuses.
+    assert noted(table, "no populations by age for 2001")
     assert table.to_frame()["lung"].tolist() == approx([0.01, np.nan], nan_ok=True)
 
 
@@ -197,13 +220,13 @@ CODED = "year,age,sex,icd9,deaths 2000,60-64,M,162.0,1 2000,60-64,M,162.9,2 2000
 
 def test_no_row_is_missing_unless_the_user_says_so(read):
     groups = {"lung": "162"}
-    with pytest.warns(ValueWarning, match="'162.0' at sex 'M', age .65,70.*absent='zero'"):
-        found = read(CODED, PEOPLE, groups=groups).to_frame()["lung"]
-    assert found.tolist() == approx([0.003, np.nan], nan_ok=True)
+    table = read(CODED, PEOPLE, groups=groups)
+    assert table.to_frame()["lung"].tolist() == approx([0.003, np.nan], nan_ok=True)
+    assert noted(table, "'162.0' at sex 'M', age [65,70)") and noted(table, "absent='zero'")
     found = read(CODED, PEOPLE, groups=groups, absent="zero").to_frame()["lung"]
     assert found.tolist() == [0.003, 0.008]
-    with pytest.warns(ValueWarning, match="no code of 'pleura'"):
-        table = read(CODED.rpartition(" ")[0], PEOPLE, groups={"pleura": "163"})
+    table = read(CODED.rpartition(" ")[0], PEOPLE, groups={"pleura": "163"})
+    assert noted(table, "may lack codes of 'pleura'")
     assert np.isnan(rate(table, "pleura", "M", 60, 2000))
 
 
@@ -255,18 +278,27 @@ def test_the_deaths_choose_their_population(read):
 @pytest.mark.parametrize(
     ("deaths", "said", "expected"),
     [
-        ("year,age,deaths 2000,60-64,30", "not by sex", 0.01),
         ("year,age,sex,deaths 2000,60-64,1,30", "Sex 1 was taken as male", 0.03),
-        ("year,age,sex,deaths 2000,60-64,M,30 2000,Unknown,M,2", "2 deaths whose age", 0.03),
+        ("year,age,sex,deaths 2000,60-64,M,300 2000,Unknown,M,2", "2 deaths whose age", 0.3),
         ("year,age,sex,deaths 2000,60-64,M,30 2000,70+,M,2", "do not cover 1 cell", 0.03),
-        ("year,age,sex,deaths 2000,60-64,M,3000", "not in thousands", 3),
     ],
 )
-@pytest.mark.filterwarnings("ignore:The deaths do not cover")
-def test_what_is_assumed_is_said(read, deaths, said, expected):
-    with pytest.warns(ValueWarning) as caught:
-        assert rate(read(deaths, PEOPLE), "lung", "M", 60, 2000) == expected
-    assert any(said in str(warning.message) for warning in caught)
+def test_what_is_assumed_is_noted(read, deaths, said, expected):
+    table = read(deaths, PEOPLE)
+    assert rate(table, "lung", "M", 60, 2000) == expected and noted(table, said)
+
+
+def test_many_deaths_of_unknown_age_give_a_warning(read):
+    with pytest.warns(ValueWarning, match="2 deaths whose age"):
+        table = read("year,age,sex,deaths 2000,60-64,M,30 2000,Unknown,M,2", PEOPLE)
+    assert rate(table, "lung", "M", 60, 2000) == 0.03
+
+
+def test_deaths_that_are_not_by_sex_must_be_said_to_be_of_all(read):
+    with pytest.raises(ValueError, match="not by sex.*with 'all'"):
+        read("year,age,deaths 2000,60-64,30", PEOPLE)
+    table = read("year,age,sex,deaths 2000,60-64,all,30", PEOPLE)
+    assert rate(table, "lung", None, 60, 2000) == 0.01
 
 
 HEAD = "year,age,sex,cause,deaths 2000,60-64,M,"
@@ -297,8 +329,9 @@ HEAD = "year,age,sex,cause,deaths 2000,60-64,M,"
         (HEAD + "x,1", PEOPLE, {"other": "rest"}, "Give groups="),
         (HEAD + "x,1", PEOPLE, {"years": (1990, 2000)}, "a range, or two years"),
         (HEAD + "x,1", PEOPLE, {"per": 1000}, "do not apply"),
+        (HEAD + "x,3000", PEOPLE, {}, "reach 3 a person-year.*not in thousands"),
     ],
-    ids=range(17),
+    ids=range(18),
 )
 def test_pairs_that_are_refused(read, deaths, people, options, message):
     with pytest.raises(ValueError, match=message):
@@ -314,15 +347,18 @@ def wonder(shown, cause="Cause of death"):
 
 
 def test_a_hidden_row_of_wonder_is_zero_only_if_suppressed_rows_are_shown(read):
-    def lung(lines, **options):
-        return read(lines, groups={"lung": "C33-C34"}, **options).to_frame()["lung"].tolist()
+    def lung(lines, said=None, codes="C33-C34", **options):
+        table = read(lines, groups={"lung": codes}, **options)
+        assert noted(table, said) if said else not noted(table, "hides rows")
+        return table.to_frame()["lung"].tolist()
 
     assert lung(wonder(True)) == approx([0.03, 0.04, np.nan], nan_ok=True)
-    with pytest.warns(ValueWarning, match="missing where one of its codes is hidden"):
-        assert lung(wonder(False)) == approx([0.03, np.nan], nan_ok=True)
-    with pytest.warns(ValueWarning, match="too low by up to nine"):
-        assert lung(wonder(False), absent="zero") == approx([0.03, 0.04])
-    with pytest.warns(ValueWarning, match="mentions"), pytest.raises(ValueError, match="twice"):
+    # C34.0 to C34.8 have no row at any age, and C33 has none at 55.
+    assert np.isnan(lung(wonder(False), "may have a hidden code")).tolist() == [True, True]
+    shown = lung(wonder(False), "may have a hidden code", "C33, C34.9")
+    assert shown == approx([0.03, np.nan], nan_ok=True)
+    assert lung(wonder(False), "nine deaths", absent="zero") == approx([0.03, 0.04])
+    with pytest.raises(ValueError, match="mentions.*twice"):
         lung(wonder(True, "Multiple Cause of death"))
 
 
@@ -341,8 +377,11 @@ def test_bare_ages_that_change_between_years(read, absent):
     people = counts(fives, 1000, name="population") + counts(fives, 1000, 2001)
     table = read(counts([50, 60, 70], 20) + counts(fives, 10, 2001), people, absent=absent)
     assert by_age(table).T.to_numpy().tolist() == [[0.01, 0.01, 0.02], [0.01, 0.01, 0.01]]
-    with pytest.warns(ValueWarning, match="ages of 2000 end below 70"):
-        table = read(counts(fives[:-1]) + counts(fives, 10, 2001), people, absent=absent)
+    with pytest.raises(ValueError, match="ages of 2000 end below 70"):
+        read(counts(fives[:-1]) + counts(fives, 10, 2001), people, absent=absent)
+    labels = ["50-54", "55-59", "60-64"]
+    deaths = counts([*labels, "65+"]) + counts([*labels, "65-69", "70+"], 10, 2001)
+    table = read(deaths, people, absent=absent)
     assert by_age(table).loc[65].tolist() == [0.005, 0.01]
 
 
@@ -352,7 +391,7 @@ def test_single_ages_without_deaths(read):
     assert table.to_frame()["lung"].tolist() == [0.01, 0, 0, 0.01, 0.01, 0, 0, 0.01, 0, 0]
     table = read(deaths, counts(["60-64", "65-69"], 1000, name="population"), absent="zero")
     assert table.to_frame()["lung"].tolist() == [0.03, 0.01]
-    with pytest.warns(ValueWarning, match="were taken as single years"):
+    with pytest.raises(ValueError, match="may be single years, or start age groups"):
         read(counts([60, 63, 67]), counts(["60-69"], 1000, name="population"), absent="zero")
 
 
@@ -388,8 +427,8 @@ def test_a_group_within_a_chapter_that_has_its_own_row(read):
     assert table.to_frame().iloc[0].tolist()[2:] == approx([0.03, 0.01, 0.36, 0.4])
     with pytest.raises(ValueError, match="takes only a part"):
         read(deaths, people, groups={"respiratory": "C30-C39"})
-    with pytest.warns(ValueWarning, match="rates of 'rest' are missing"):
-        read(coded({"C34": 3}), people, groups={"lung": "C34"}, other="rest")
+    table = read(coded({"C34": 3}), people, groups={"lung": "C34"}, other="rest")
+    assert np.isnan(rate(table, "rest", None, 60, 2000)) and noted(table, "codes of 'rest'")
 
 
 def test_a_grid_of_rates_is_not_taken_for_deaths(read):
@@ -403,8 +442,11 @@ def test_two_databases_of_different_countries(read):
     read(
         deaths, hmd("Atlantis, Exposure to risk (period 1x1)", "2000 0+ 9000 9000"), years="2000-00"
     )
-    with pytest.warns(ValueWarning, match="'Lemuria' and 'ATL'"):
-        read(deaths, hmd("Lemuria, Exposure to risk (period 1x1)", "2000 0+ 9000 9000"))
+    people = hmd("Lemuria, Exposure to risk (period 1x1)", "2000 0+ 9000 9000")
+    with pytest.raises(ValueError, match="'Lemuria' and 'ATL'.*country="):
+        read(deaths, people)
+    # There are 30 deaths in each of 18 age groups, and 150 from 85.
+    assert rate(read(deaths, people, country="ATL"), "All causes", "M", 60, 2000) == 690 / 9000
 
 
 def test_bare_ages_that_differ_between_the_sexes(read):
@@ -422,7 +464,7 @@ def test_bare_ages_that_differ_between_the_sexes(read):
 def test_bare_ages_that_may_be_wider_or_lack_rows(read):
     fives = range(40, 85, 5)
     people = counts(fives, 1000, name="population") + counts(fives, 1000, 2001)
-    with pytest.warns(ValueWarning, match="ages of 2001 are further apart"):
+    with pytest.raises(ValueError, match="ages of 2001 are further apart"):
         read(counts(fives) + counts([40, 60, 70, 80], year=2001), people, absent="zero")
     with pytest.warns(ValueWarning, match="10 deaths whose age is not stated"):
         table = read(counts([*fives, 999]), people)

@@ -10,7 +10,7 @@ from pytest import approx
 import pmrlogit as pmr
 from pmrlogit.exceptions import ValueWarning
 
-from .national import WHO_DEATHS, WHO_PEOPLE, rate, save, who_deaths, who_people
+from .national import WHO_DEATHS, WHO_PEOPLE, noted, rate, save, who_deaths, who_people
 
 CODES = {"AAA": 15, "C33": 1, "C341": 2, "C349": 4, "I219": 8}
 LUNG = {"lung": "C33-C34"}
@@ -60,9 +60,8 @@ def test_age_groups_are_merged_over_files_and_years(read):
     ],
 )
 def test_a_year_that_is_lacking_is_missing_and_merges_nothing(read, deaths, people, said):
-    with pytest.warns(ValueWarning, match=said):
-        table = read(who_deaths(CODES) + deaths + who_deaths(CODES, 2002), people, groups=LUNG)
-    assert np.isnan(rate(table, "lung", "M", 60, 2001))
+    table = read(who_deaths(CODES) + deaths + who_deaths(CODES, 2002), people, groups=LUNG)
+    assert np.isnan(rate(table, "lung", "M", 60, 2001)) and noted(table, said)
     assert rate(table, "lung", "M", 60, 2002) == 0.007 and table.to_frame()["age"].max() == 85
 
 
@@ -87,8 +86,8 @@ def test_parts_of_a_country(read):
     assert rate(read(part + who_deaths(CODES), people), "C33", "M", 60, 2000) == 0.001
     table = read(part + who_deaths(CODES), people, country="1111/901")
     assert rate(table, "C33", "M", 60, 2000) == 0.09
-    with pytest.warns(ValueWarning, match="2000, which cover only parts"):
-        assert read(part + who_deaths(CODES, 2001)).to_frame()["year"].min() == 2001
+    table = read(part + who_deaths(CODES, 2001))
+    assert table.to_frame()["year"].min() == 2001 and noted(table, "2000, which cover only parts")
     with pytest.warns(ValueWarning, match="a part of"), pytest.raises(ValueError, match="1111/901"):
         read(part)
 
@@ -102,10 +101,8 @@ def test_unknown_age_and_sex_are_counted_once(read):
 
 
 def test_two_lists_in_one_year(read):
-    with pytest.warns(ValueWarning, match="list 103 in 2000"):
-        table = read(
-            who_deaths({"AAA": 15, "C34": 15}, name="103") + who_deaths(CODES), groups=LUNG
-        )
+    table = read(who_deaths({"AAA": 15, "C34": 15}, name="103") + who_deaths(CODES), groups=LUNG)
+    assert noted(table, "list 103 in 2000")
     assert rate(table, "lung", "M", 60, 2000) == 0.007
 
 
@@ -137,8 +134,8 @@ def test_condensed_lists_are_not_icd_codes(read):
     with pytest.raises(ValueError, match="those of list 09B"):
         read(basic, groups={"x": "B00-B99"})
     both = basic + who_deaths({"AAA": 3, "B00": 1, "B27": 2}, name="103")
-    with pytest.warns(ValueWarning, match="2001 are those of list 09B"):
-        table = read(both, groups={"x": "B00-B99"})
+    table = read(both, groups={"x": "B00-B99"})
+    assert noted(table, "2001 are those of list 09B")
     assert np.isnan(rate(table, "x", "M", 60, 2001)) and rate(table, "x", "M", 60, 2000) == 0.003
     assert rate(table, "All causes", "M", 60, 2001) == 0.009
     table = read(both)
@@ -154,11 +151,12 @@ def test_an_item_without_a_row_is_zero_only_if_no_deaths_are_left(read):
     assert rate(table, "1040", "M", 60, 2001) == 0 and np.isnan(rate(table, "1040", "M", 60, 2002))
 
 
-def test_a_list_with_items_of_unknown_place_gives_no_others(read):
+def test_items_of_unknown_place_are_not_counted_twice(read):
     items = {"A000": 100, "A050": 30, "A081": 70}
     assert read(who_deaths(items, name="07A")).others("A050") == ["A081"]
-    with pytest.raises(ValueError, match="looks like a total"):
-        read(who_deaths(items | {"163": 1}, name="07A")).others("A050")
+    table = read(who_deaths(items | {"163": 20}, name="07A"))
+    with pytest.raises(ValueError, match="'rest of All causes' is negative"):
+        table.log_ratio({"age": 60, "year": 2000, "sex": "M"}, "A050", table.others("A050"))
 
 
 def test_maps_with_subtotals_and_major_groups(read):
@@ -173,11 +171,16 @@ def test_maps_with_subtotals_and_major_groups(read):
     single = pd.DataFrame(
         {"code": ["C33", "C34.1", "C34.9"], "cause": ["a", "b", "b"], "major": "ca", "revision": 10}
     )
-    with pytest.warns(ValueWarning, match=r"no cause for 'I219' \(176 deaths"):
-        table = read(who_deaths(CODES), groups=single)
+    table = read(who_deaths(CODES), groups=single)
+    assert noted(table, "no cause for 'I219' (176 deaths")
     assert table.parts("ca") == ["a", "b"] and rate(table, "ca", "M", 60, 2000) == 0.007
-    with pytest.raises(ValueError, match="only a part of 'C34'"):
-        read(who_deaths({"AAA": 1, "C34": 1}, name="103"), groups=single)
+    table = read(
+        who_deaths({"AAA": 3, "C33": 2, "C34": 1}, name="103"),
+        groups=single.assign(cause=["a", "b", "c"]),
+    )
+    found = [rate(table, cause, "M", 60, 2000) for cause in ("a", "b", "c", "ca")]
+    assert found == approx([0.002, np.nan, np.nan, 0.003], nan_ok=True)
+    assert noted(table, "The map divides 'C34'")
 
 
 def test_zipped_parts(tmp_path):
@@ -207,9 +210,10 @@ def test_zipped_parts(tmp_path):
 
 
 def test_files_that_were_edited(read):
-    for total, said in ((20, "less than all causes"), (10, "more than all causes")):
-        with pytest.warns(ValueWarning, match=said):
-            read(who_deaths(CODES | {"AAA": total}), groups=LUNG)
+    with pytest.warns(ValueWarning, match="less than all causes"):
+        read(who_deaths(CODES | {"AAA": 20}), groups=LUNG)
+    with pytest.raises(ValueError, match="more than all causes"):
+        read(who_deaths(CODES | {"AAA": 10}), groups=LUNG)
     with pytest.warns(ValueWarning, match="do not add up to Pop1"):
         read(who_deaths(CODES), [YEARS[0].replace("22000", "44000")])
     with pytest.raises(ValueError, match="Frmat 04 does not have"):

@@ -75,7 +75,7 @@ def test_bounds_and_life_lost():
 
 def test_without_matplotlib(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
-    with pytest.raises(ImportError, match=r"pmrlogit\[plot\]"):
+    with pytest.raises(ImportError, match=": python -m pip install matplotlib$"):
         plots.life_lost(DOUBLED)
 
 
