@@ -13,7 +13,8 @@ from .helpers import HERE, shared
 def test_the_ten_lines_of_the_manual(tmp_path, monkeypatch, capsys):
     script = re.search(r"(?s)```python\n(.*?)```", (HERE.parent / "docs/jobs.md").read_text())[1]
     assert len([line for line in script.splitlines() if line]) <= 10
-    (tmp_path / "us_119ucod_recent.rda").write_bytes(shared("us_119ucod_recent.rda").read_bytes())
+    name = re.search(r'read_rates\("(.+?)"', script)[1]  # Any of NIOSH's files will serve.
+    (tmp_path / name).write_bytes(shared("us_119ucod_recent.rda").read_bytes())
     monkeypatch.chdir(tmp_path)
     rng, size = np.random.default_rng(0), 300
     born, hired = rng.integers(1905, 1920, size), rng.integers(1945, 1960, size)

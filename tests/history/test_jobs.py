@@ -26,16 +26,25 @@ def periods(history):
     return history.to_frame()[["start", "stop", "intensity"]].to_numpy()
 
 
+def assert_periods(history, expected):
+    np.testing.assert_allclose(periods(history), expected, rtol=0, atol=1e-9)
+
+
 def problems(history):
     return history.audit["problem"].astype(str).value_counts().to_dict()
 
 
 def age_on(born, day):
-    def birthday(year):
-        return date(year, born.month, 1) + DAY * (born.day - 1)
+    """Count the years, and the days between the same two dates in the leap year 2000."""
+    return day.year - born.year + (day.replace(2000) - born.replace(2000)).days / 366
 
-    year = day.year - (birthday(day.year) > day)
-    return year - born.year + (day - birthday(year)) / (birthday(year + 1) - birthday(year))
+
+def into(days):
+    """Give the part of a year of age that the first days of a common year make.
+
+    Its 59th day, 28 February, stands also for the 29th.
+    """
+    return (days + (days > 58)) / 366
 
 
 def by_days(born, died, held, level, combine):
@@ -49,7 +58,7 @@ def by_days(born, died, held, level, combine):
     return [(age_on(born, d), age_on(born, d + DAY), combine(own)) for d, own in days.items()]
 
 
-@pytest.mark.filterwarnings("ignore:.*(after death|No jobs)")
+@pytest.mark.filterwarnings("ignore:.*after death")
 @pytest.mark.parametrize(
     ("overlap", "combine"), [("add", sum), ("max", max), ("mean", lambda x: sum(x) / len(x))]
 )
@@ -128,17 +137,17 @@ def test_measures_of_overlapping_periods_by_age():
         (1950, 1960, (30.5, 40.5)),
         ("1950-00-00", "99/99/1960", (30.5, 40.5)),
         (19500000, 19609999, (30.5, 40.5)),
-        (1950.0, 1960.0, (30, 40)),
+        (1950.0, 1960.0, (30.5, 40.5)),
         ("1950.25", 1960, (30.25, 40)),
-        ("1950-02", "Jan 1960", (30 + 45 / 365, 40 + 15.5 / 366)),
-        ("02/1950", "01/00/1960", (30 + 45 / 365, 40 + 15.5 / 366)),
-        (195002, "00JAN1960", (30 + 45 / 365, 40 + 15.5 / 366)),
-        (pd.Period("1950-02"), pd.Timestamp("1959-12-31"), (30 + 45 / 365, 40)),
+        ("1950-02", "Jan 1960", (30 + 45.5 / 366, 40 + 15.5 / 366)),
+        ("02/1950", "01/00/1960", (30 + 45.5 / 366, 40 + 15.5 / 366)),
+        (195002, "00JAN1960", (30 + 45.5 / 366, 40 + 15.5 / 366)),
+        (pd.Period("1950-02"), pd.Timestamp("1959-12-31"), (30 + 45.5 / 366, 40)),
         (19500101, "31DEC1959", (30, 40)),
         ("1950", "1950", (30 + 1 / 3, 30 + 2 / 3)),
-        ("1950-10-01", "1950", (30 + 273 / 365, 30 + 319 / 365)),
-        ("1950", "1950-01-10", (30 + 5 / 365, 30 + 10 / 365)),
-        ("1950-01-01", "1950-01-01", (30, 30 + 1 / 365)),
+        ("1950-10-01", "1950", (30 + into(273), 30 + into(319))),
+        ("1950", "1950-01-10", (30 + 5 / 366, 30 + 10 / 366)),
+        ("1950-01-01", "1950-01-01", (30, 30 + 1 / 366)),
     ],
 )
 def test_each_way_of_writing_a_date(start, stop, expected):
@@ -148,20 +157,21 @@ def test_each_way_of_writing_a_date(start, stop, expected):
 
 def test_whole_years_stay_whole_years_beside_a_missing_stop():
     history = from_jobs(jobs((1950, 1955, 1), (1960, None, 2)), WORKER, end="1969-12-31")
-    assert periods(history).tolist() == [[30.5, 35.5, 1], [40.5, 50, 2]]
+    assert_periods(history, [[30.5, 35.5, 1], [40.5, 50, 2]])
     assert problems(history) == {"a date known only to the year": 2, "no end": 1, "after a gap": 1}
     vague = from_jobs(jobs(("1950-01-01", "1950-12-31", 1)), WORKER | {"born": 1920})
     assert periods(vague).tolist() == [[29.5, 30.5, 1]]
     assert problems(vague) == {"birth known only to the year": 1}
-    with pytest.warns(ValueWarning, match="1960.0 was taken as 1 January"):
-        from_jobs(jobs(*[(1940.0 + n, 1941.0 + n, 1) for n in range(30)]), WORKER)
+    floats = from_jobs(jobs(*[(1940.0 + n, 1941.0 + n, 1) for n in range(30)]), WORKER)
+    edges = 20.5 + np.arange(31)
+    assert_periods(floats, np.c_[edges[:-1], edges[1:], np.ones(30)])
 
 
 def test_midpoints_make_no_overlap():
     held = [("1945-01-01", "1950", 1), ("1950-03-02", "1955-09-08", 2), ("1955", "1960", 3)]
     held += [("1960", "1960", 4), ("1960", "1960", 5), ("1960", "1964-12-31", 6)]
     history = from_jobs(jobs(*held), WORKER)
-    edges = [25, 30 + 60 / 365, 35 + 251 / 365, 40.25, 40.5, 40.75, 45]
+    edges = [25, 30 + into(60), 35 + into(251), 40.25, 40.5, 40.75, 45]
     expected = np.column_stack([edges[:-1], edges[1:], range(1, 7)])
     np.testing.assert_allclose(periods(history), expected, rtol=0, atol=1e-9)
 
@@ -170,7 +180,7 @@ def test_a_file_with_some_partial_dates_is_read_without_alarm(tmp_path):
     text = "id,start,stop,intensity\n1,15/03/1950,1951-06,1\n1,1952,31/12/1952,2\n"
     (tmp_path / "jobs.csv").write_text(text)
     history = from_jobs(pmr.read_table(tmp_path / "jobs.csv"), WORKER)
-    assert history.cumulative(AT_70).item() == pytest.approx(1 + (166 - 73) / 365 + 1)
+    assert history.cumulative(AT_70).item() == pytest.approx(1 + (166 - 73) / 366 + 1)
     assert pmr.cohort.age_at("1921", "1981-07-02", midpoint=True) == 60
     assert pmr.cohort.decimal_year("Jan 1961", midpoint=True) == pytest.approx(1961 + 15 / 365)
 
@@ -184,27 +194,62 @@ def test_overlaps_are_refused_until_provided_for():
         assert history.cumulative(AT_70).item() == pytest.approx(dose)
         assert history.duration(AT_70).item() == pytest.approx(15)
     twice = both.iloc[[0, 0]].reset_index(drop=True)
-    with pytest.raises(ValueError, match="1 row repeats an earlier one"):
-        from_jobs(twice, WORKER)
-    with pytest.warns(ValueWarning, match="same as an earlier row"):
-        from_jobs(twice, WORKER, overlap="add")
+    for how in (None, "add"):
+        history = from_jobs(twice, WORKER, overlap=how)
+        assert_periods(history, [[30, 40, 4]])
+        assert problems(history) == {"the same as an earlier row": 1}
+    two_jobs = from_jobs(twice.assign(job=["kiln", "yard"]), WORKER, overlap="add")
+    assert_periods(two_jobs, [[30, 40, 8]])
 
 
 def test_jobs_with_no_end():
     held = jobs(("1950-01-01", None, 4), ("1960-01-01", None, 1))
-    with pytest.warns(ValueWarning, match="No end") as caught:
-        history = from_jobs(held, WORKER | {"died": "1979-12-31"})
-    assert len(caught) == 2
+    living = {"id": 1, "born": "1920-01-01"}
+    for worker in (WORKER, living):
+        with pytest.raises(ValueError, match=r"no end, in 1 row \(1\).*end=.*retirement_age="):
+            from_jobs(held, worker)
+    history = from_jobs(held, WORKER | {"died": "1979-12-31"}, end="1999-12-31")
     assert periods(history).tolist() == [[30, 40, 4], [40, 60, 1]]
-    with pytest.warns(ValueWarning, match="until the age of any dose"):
-        history = from_jobs(held[1:], {"id": 1, "born": "1920-01-01"})
-    assert history.cumulative(AT_70).item() == 30
+    assert problems(history) == {"no end, and a later job": 1, "no end": 1}
+    assert from_jobs(held[1:], living, end="1999-12-31").cumulative(AT_70).item() == 30
     matrix = {"job": "a", "year": "1950-74", "intensity": 2}
     held = held[1:].drop(columns="intensity").assign(job="a")
-    with pytest.warns(ValueWarning, match="the end of the matrix"):
-        assert from_jobs(held, WORKER, died=None, matrix=matrix).cumulative(AT_70).item() == 30
+    with pytest.raises(ValueError, match="last job has no end"):
+        from_jobs(held, living, matrix=matrix)
+    assert from_jobs(held, living, matrix=matrix, end="1974-12-31").cumulative(AT_70).item() == 30
     with pytest.raises(ValueError, match="for 'a' in 1975"):
-        from_jobs(held, WORKER, matrix=matrix)
+        from_jobs(held, WORKER, matrix=matrix, retirement_age=65)
+
+
+def test_retirement_ends_only_a_job_that_nothing_else_has_ended():
+    held = jobs(("1960-01-01", None, 2))
+    assert_periods(from_jobs(held, WORKER, retirement_age=65), [[40, 65, 2]])
+    assert_periods(from_jobs(held, WORKER, retirement_age=65, end="1979-12-31"), [[40, 60, 2]])
+    dead = WORKER | {"died": "1974-12-31"}
+    assert_periods(from_jobs(held, dead, retirement_age=65), [[40, 55, 2]])
+    stayed = held.assign(stop="1987-12-31")
+    assert_periods(from_jobs(stayed, WORKER, retirement_age=65), [[40, 68, 2]])
+    for age, message in {35: "starts after retirement_age=", 1985: "must be an age"}.items():
+        with pytest.raises(ValueError, match=message):
+            from_jobs(held, WORKER, retirement_age=age)
+
+
+def test_a_worker_retires_on_his_birthday():
+    born = ["1920-01-01", "1920-03-01", "1920-07-01", "1923-03-01", "1923-11-20"]
+    workers = pd.DataFrame({"id": range(5), "born": born})
+    held = workers[["id"]].assign(start="1960-01-01", stop=None, intensity=1)
+    history = from_jobs(held, workers, retirement_age=65)
+    np.testing.assert_allclose(periods(history)[:, 1], 65, rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("start", "stop"), [("1950-01-01", "1954-12-31"), ("1951-09-10", "1956-09-09")]
+)
+def test_five_calendar_years_last_five_whatever_the_birthday(start, stop):
+    born = pd.date_range("1919-01-01", "1920-12-31")
+    workers = pd.DataFrame({"id": range(len(born)), "born": born, "age": 70})
+    history = from_jobs(workers[["id"]].assign(start=start, stop=stop, intensity=1), workers)
+    np.testing.assert_allclose(history.duration(workers), 5, rtol=0, atol=1e-9)
 
 
 def test_work_after_death_is_cut_and_counted():
@@ -222,8 +267,10 @@ def test_work_after_death_is_cut_and_counted():
 def test_nobody_is_unexposed_in_silence():
     held = pd.concat([jobs(("1950-01-01", "1959-12-31", 1)).assign(id=id) for id in ("01", "09")])
     workers = pd.DataFrame({"id": [1, 2], "born": "1920-01-01", "age": 70})
-    with pytest.warns(ValueWarning, match=r"No jobs: 1 worker \(id 2\)"):
-        history = from_jobs(held, workers)
+    with pytest.raises(ValueError, match=r"no job records for 1 worker \(id 2\).*no_jobs="):
+        from_jobs(held, workers)
+    history = from_jobs(held, workers, no_jobs="unexposed")
+    assert "No jobs: 1 worker (id 2). They count as never exposed." in history.notes
     for again in (history, pickle.loads(pickle.dumps(history))):
         assert again.cumulative(workers).tolist() == [10, 0]
         assert problems(again) == {"not of any of the workers": 1, "no jobs": 1}
@@ -231,25 +278,55 @@ def test_nobody_is_unexposed_in_silence():
             again.cumulative({"id": 9, "age": 70})
 
 
-def test_a_saved_fit_keeps_its_history_whole(tmp_path):
+def test_a_worker_without_jobs_is_unexposed_or_unknown():
+    workers = pd.DataFrame({"id": [1, 2], "born": "1920-01-01", "age": 70})
+    held = jobs(("1950-01-01", "1959-12-31", 2))
+    none, lost = (from_jobs(held, workers, no_jobs=how) for how in ("unexposed", "unknown"))
+    measures = {"cumulative": 20, "duration": 10, "average": 2, "peak": 2, "age_first": 30}
+    for name, value in (measures | {"years_since_first": 40, "years_since_last": 30}).items():
+        never = {"never": 0} if name == "age_first" else {}
+        assert getattr(none, name)(workers, **never).tolist() == [value, 0]
+        for again in (lost, pickle.loads(pickle.dumps(lost))):
+            np.testing.assert_array_equal(getattr(again, name)(workers, **never), [value, np.nan])
+
+    def years(cohort, history):
+        table = pmr.cohort.person_years(cohort, history=history, dose_breaks=[0, 10])
+        return table.groupby("dose_band", observed=True)["person_years"].sum().tolist()
+
+    cohort = workers.assign(age_entry=25.5, age=60.5, year=1980.5, cause="lung")
+    assert years(cohort, none) == pytest.approx([9.5 + 35, 25.5])
+    assert years(cohort[:1], lost) == pytest.approx([9.5, 25.5])
+    with pytest.raises(ValueError, match=r"1 row \(1\) have no job records"):
+        years(cohort, lost)
+    with pytest.raises(ValueError, match="no_jobs"):
+        from_jobs(held, workers, no_jobs="lost")
+
+
+@pytest.mark.filterwarnings("ignore:Started before age")
+@pytest.mark.parametrize("no_jobs", ["unexposed", "unknown"])
+def test_a_saved_fit_keeps_its_history_whole(tmp_path, no_jobs):
     deaths = nickel_deaths().drop_duplicates("id").assign(born=lambda d: d.year - d.age)
-    held = deaths.query("exposure > 0").assign(start=lambda d: d.born + d.age_first)
+    held = deaths.query("exposure > 0 or id % 2 == 0").assign(start=lambda d: d.born + d.age_first)
     held = held.assign(stop=held["start"] + 10, intensity=held["exposure"])
-    with pytest.warns(ValueWarning):
-        history = from_jobs(held, deaths)
+    history = from_jobs(held, deaths, no_jobs=no_jobs)
     by_age = held.assign(start=held["age_first"], stop=held["age_first"] + 10)
+    known = deaths if no_jobs == "unexposed" else deaths.loc[held.index]
     fits = [
-        Model.from_formula("y ~ 1", deaths, risk=pmr.Multistage(one)).fit(
+        Model.from_formula("y ~ 1", data, risk=pmr.Multistage(one)).fit(
             fixed={"stages": 3, "affected_stage": 1}
         )
-        for one in (history, pmr.ExposureHistory(by_age))
+        for data, one in ((deaths, history), (known, pmr.ExposureHistory(by_age)))
     ]
     np.testing.assert_allclose(fits[0].params, fits[1].params, rtol=1e-7)
+    assert sum(fits[0].dropped.values()) == len(deaths) - len(known)
     fits[0].save(tmp_path / "fit")
     again = pmr.load(tmp_path / "fit")
-    np.testing.assert_allclose(again.predict(deaths), fits[1].predict(deaths), rtol=1e-6)
+    np.testing.assert_allclose(again.predict(known), fits[1].predict(known), rtol=1e-6)
     with pytest.raises(ValueError, match="not among the workers"):
         again.predict(deaths.assign(id=-1))
+    if no_jobs == "unknown":
+        with pytest.raises(ValueError, match="have no job records"):
+            again.predict(deaths)
 
 
 MATRIX = pd.DataFrame(
@@ -268,6 +345,15 @@ WELDER = jobs(
         MATRIX.assign(year=["1950-54", "1955+", "1900-1999"]),
         MATRIX.assign(year=["1950-1955", "1955-1960", "1950-1960"]),
         MATRIX.assign(year=["<1955", "[1955,1960)", "1950"]),
+        *(
+            MATRIX.drop(columns="year").assign(**ends)
+            for ends in (
+                {"from": [1950, 1955, 1950], "to": [1954, 1959, 1959]},
+                {"from": [1950, 1955, 1950], "to": [1955, 1960, 1960]},
+                {"Start year": [None, 1955, None], "End year": [1954, None, None]},
+                {"start": ["1950-01-01", "1955-01-01", None], "stop": ["1954-12-31", None, None]},
+            )
+        ),
         MATRIX.pivot(index=["plant", "job"], columns="year", values="intensity").reset_index(),
     ],
 )
@@ -301,10 +387,16 @@ def test_bad_jobs_are_named(change, message):
 def test_bad_matrices_and_workers_are_named():
     with pytest.raises(ValueError, match="more than one row for 'Welder'.*'plant' tells them"):
         from_jobs(WELDER, WORKER, matrix=MATRIX)
-    with pytest.warns(ValueWarning, match="'plant' is not the matrix's"):
+    with pytest.raises(ValueError, match="'plant' is not the matrix's.*on='job'"):
         from_jobs(WELDER.assign(plant="S"), WORKER, matrix=MATRIX[:2])
-    with pytest.warns(ValueWarning, match="'period' was not used"):
+    anywhere = from_jobs(WELDER.assign(plant="S"), WORKER, matrix=MATRIX[:2], on="job")
+    assert_periods(anywhere, [[33, 35, 4], [35, 40, 2]])
+    with pytest.raises(ValueError, match="'period' may say when its intensities hold"):
         from_jobs(WELDER, WORKER, matrix=MATRIX[:1].rename(columns={"year": "period"}))
+    for last, message in {1956: "in 1957", 1949: "ends before it starts"}.items():
+        short = {"job": "welder", "from": 1950, "to": last, "intensity": 1}
+        with pytest.raises(ValueError, match=message):
+            from_jobs(WELDER, WORKER, matrix=short)
     holed = MATRIX.assign(plant="N", year=["1950-54", "1955", "1956-59"], intensity=[1, None, 1])
     for matrix in (holed, holed.dropna()):
         with pytest.raises(ValueError, match="in 1955"):
@@ -318,59 +410,78 @@ def test_bad_matrices_and_workers_are_named():
             from_jobs(WELDER, workers, matrix=MATRIX[:2])
 
 
-def test_a_copy_within_one_year_is_named():
-    with pytest.warns(ValueWarning, match=r"The same as an earlier row: 1 job \(row 1\)"):
-        from_jobs(jobs(("1950", "1950", 1), ("1950", "1950", 1)), WORKER)
+def test_a_copy_within_one_year_is_named_and_counts_once():
+    history = from_jobs(jobs(("1960", "1960", 1), ("1960", "1960", 1)), WORKER)
+    assert "The same as an earlier row: 1 job (row 1). Each job counts once." in history.notes
+    assert_periods(history, [[40 + 1 / 3, 40 + 2 / 3, 1]])
 
 
 def test_a_job_that_starts_in_the_year_of_death_starts_before_it():
-    # He died on the 73rd day of 365, so the job began a tenth of the way through the year.
+    # He died on the 73rd day of 365, so the job began halfway to then.
     worker = WORKER | {"born": "1921-01-01", "died": "1981-03-14"}
-    with pytest.warns(ValueWarning, match="No end"):
-        history = from_jobs(jobs(("1981", None, 2)), worker)
-    np.testing.assert_allclose(periods(history), [[60.1, 60.2, 2]])
+    history = from_jobs(jobs(("1981", None, 2)), worker, retirement_age=65)
+    np.testing.assert_allclose(periods(history), [[60 + into(73) / 2, 60 + into(73), 2]])
     within = from_jobs(jobs(("1981", "1981", 2)), worker)
-    np.testing.assert_allclose(periods(within), [[60 + 0.2 / 3, 60 + 0.4 / 3, 2]])
+    np.testing.assert_allclose(periods(within), [[60 + into(73) / 3, 60 + into(73) * 2 / 3, 2]])
     ended = from_jobs(jobs(("1981", None, 2)), WORKER | {"born": "1921-01-01"}, end="1981-03-14")
-    np.testing.assert_allclose(periods(ended), [[60.1, 60.2, 2]])
+    np.testing.assert_allclose(periods(ended), [[60 + into(73) / 2, 60 + into(73), 2]])
 
 
 @pytest.mark.parametrize(
-    ("dates", "unit"),
+    ("dates", "edges"),
     [
-        ([(1950, 1950), (1951, 1951), (1952, 1952)], "year"),
-        ([(1955, 1959), (1950, 1954)], "year"),
-        ([("1950-01", "1950-01"), ("1950-02", "1950-02")], "month"),
+        ([(1950, 1950), (1951, 1951), (1952, 1952)], [30.5, 31, 32, 32.5]),
+        ([(1955, 1959), (1950, 1954)], [30.5, 35, 39.5]),
+        ([("1950-01", "1950-01"), ("1950-02", "1950-02")], 30 + np.array([15.5, 31, 45.5]) / 366),
+        ([(1950, 1952), (1952, 1954), (1955, 1957)], [30.5, 32.5, 35, 37.5]),
     ],
 )
-def test_rows_that_seem_to_be_whole_years_are_pointed_out(dates, unit):
-    with pytest.warns(ValueWarning, match=f"If a row means whole {unit}s"):
-        from_jobs(jobs(*[(*pair, 1) for pair in dates]), WORKER)
+def test_jobs_in_successive_years_or_months_meet(dates, edges):
+    history = from_jobs(jobs(*[(*pair, 1) for pair in dates]), WORKER)
+    assert_periods(history, np.c_[edges[:-1], edges[1:], np.ones(len(dates))])
+    assert "started in the year or month after the last job's" in problems(history)
 
 
-def test_a_gap_among_jobs_that_meet_is_not_taken_for_whole_years():
-    history = from_jobs(jobs((1950, 1952, 1), (1952, 1954, 1), (1955, 1957, 1)), WORKER)
-    assert history.duration(AT_70).item() == pytest.approx(6)
+@pytest.mark.parametrize(
+    "dates",
+    [
+        [("1950-04", "1950"), ("1950", "1951-03"), ("1951", "1959")],
+        [("1950", "1950"), ("1951-07-05", "1951"), ("1951", None)],
+    ],
+)
+def test_a_job_does_not_meet_one_that_is_not_the_next(dates):
+    held = jobs(*[(*pair, n) for n, pair in enumerate(dates, 1)])
+    assert periods(from_jobs(held, WORKER, end="1959-12-31"))[:, 2].tolist() == [1, 2, 3]
+
+
+def test_a_year_without_a_row_is_a_gap():
+    history = from_jobs(jobs((1949, 1951, 1), (1953, 1955, 1)), WORKER)
+    assert history.duration(AT_70).item() == pytest.approx(4)
 
 
 def test_jobs_without_ends_share_the_year_in_which_they_start():
     worker = {"id": 1, "born": 1920.0 + 1e-12}
     starts = jobs(("1950", None, 1), ("1950", None, 2), ("1950", None, 3), ("1951", None, 4))
-    with pytest.warns(ValueWarning, match="No end, and a later job: 3 jobs"):
-        history = from_jobs(starts, worker, end="1959-12-31")
+    history = from_jobs(starts, worker, end="1959-12-31")
+    assert problems(history)["no end, and a later job"] == 3
     edges = [30.25, 30.5, 30.75, 31.5, 40]
     np.testing.assert_allclose(periods(history), np.c_[edges[:-1], edges[1:], [1, 2, 3, 4]])
     # 20 October is 292 days into the year, and the second job starts halfway through the rest.
-    with pytest.warns(ValueWarning, match="No end, and a later job: 1 job"):
-        history = from_jobs(jobs(("1950-10-20", None, 2), ("1950", "1959-12-31", 1)), worker)
+    history = from_jobs(jobs(("1950-10-20", None, 2), ("1950", "1959-12-31", 1)), worker)
+    assert problems(history)["no end, and a later job"] == 1
     np.testing.assert_allclose(periods(history), [[30.8, 30.9, 2], [30.9, 40, 1]])
 
 
-def test_whole_years_that_are_floats_by_accident():
-    with pytest.warns(ValueWarning, match="The jobs' years are floats"):
-        from_jobs(jobs((1950.0, 1950.0, 1), (1950.0, 1960.0, 1)), WORKER)
-    with pytest.warns(ValueWarning, match="The years of birth are floats"):
-        from_jobs(jobs(("1950-01-01", "1959-12-31", 1)), WORKER | {"born": 1920.0})
+@pytest.mark.parametrize("kind", [int, float])
+def test_whole_years_are_midpoints_as_floats_or_integers_unless_exact(kind):
+    held = jobs((1950, 1950, 1), (1950, 1960, 2)).astype({"start": kind, "stop": kind})
+    worker = {"id": 1, "born": kind(1920)}
+    edges = np.array([1950 + 1 / 3, 1950 + 2 / 3, 1960.5]) - 1920.5
+    assert_periods(from_jobs(held, worker), np.c_[edges[:-1], edges[1:], [1, 2]])
+    assert_periods(from_jobs(held[1:], WORKER, exact_times=True), [[30, 40, 2]])
+    dated = jobs(("1950-01-01", "1959-12-31", 1))
+    assert_periods(from_jobs(dated, worker), [[29.5, 39.5, 1]])
+    assert_periods(from_jobs(dated, worker, exact_times=True), [[30, 40, 1]])
 
 
 def test_a_matrix_that_spells_a_job_in_two_ways():
@@ -403,7 +514,8 @@ def test_real_careers_with_days_and_months_rubbed_out():
             rows.append((worker, start, None if endless else stop, job + 1))
             first = last + one * (1 + (not endless) * rng.choice([0, 0, rng.integers(300)]))
     held = pd.DataFrame(rows, columns=["id", "start", "stop", "intensity"])
-    found = from_jobs(held, pd.DataFrame(WORKER | {"id": range(1500)})).to_frame()
+    workers = pd.DataFrame(WORKER | {"id": range(1500)})
+    found = from_jobs(held, workers, retirement_age=65).to_frame()
     # Every job is there, in its place, and within the year or month of each date.
     assert (
         found[["id", "intensity"]].to_numpy().tolist() == held.iloc[:, [0, 3]].to_numpy().tolist()
@@ -419,11 +531,10 @@ def test_real_careers_with_days_and_months_rubbed_out():
         assert ((low - 1e-9 <= ages) & (ages <= high + 1e-9)).all()
 
 
-@pytest.mark.filterwarnings("ignore:No end")
 def test_a_job_without_an_end_is_not_ended_by_one_that_may_have_come_before():
     worker = WORKER | {"born": "1921-01-01"}
-    history = from_jobs(jobs(("1950", "1950", 1), ("1950-03-15", None, 10)), worker)
-    expected = [[29 + 0.2 / 3, 29 + 0.4 / 3, 1], [29.2, 69 + 1 / 365, 10]]
+    history = from_jobs(jobs(("1950", "1950", 1), ("1950-03-15", None, 10)), worker, end=1999)
+    expected = [[29 + into(73) / 3, 29 + into(73) * 2 / 3, 1], [29 + into(73), 69 + 1 / 366, 10]]
     np.testing.assert_allclose(periods(history), expected)
-    history = from_jobs(jobs(("1950", None, 1), ("1950-10-20", None, 10)), worker)
-    np.testing.assert_allclose(periods(history)[:, [0, 2]], [[29.5, 1], [29.8, 10]])
+    history = from_jobs(jobs(("1950", None, 1), ("1950-10-20", None, 10)), worker, end=1999)
+    np.testing.assert_allclose(periods(history)[:, [0, 2]], [[29.5, 1], [29 + into(292), 10]])

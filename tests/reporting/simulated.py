@@ -82,8 +82,10 @@ def write_files(folder, size=400, jobs_each=3, seed=0):
     born_on = pd.to_datetime(born.astype(str))
     last_year = pd.to_datetime((born + lived).astype(str))
     day = rng.integers(0, 365, size)
-    age = lived + day / (365 + last_year.is_leap_year)
-    year, sex = born + age, rng.choice(["M", "F"], size, p=[0.85, 0.15])
+    # In an age, each day has its place in a leap year; in a calendar year, its place in that year.
+    age = lived + (day + (~last_year.is_leap_year & (day > 58))) / 366
+    year = born + lived + day / (365 + last_year.is_leap_year)
+    sex = rng.choice(["M", "F"], size, p=[0.85, 0.15])
     lengths = rng.integers(1, 36 // jobs_each + 1, (size, jobs_each))
     stop = born[:, None] + 20 + np.cumsum(lengths, axis=1)
     start, job = stop - lengths, rng.choice(list(LEVELS), stop.shape)
@@ -92,8 +94,8 @@ def write_files(folder, size=400, jobs_each=3, seed=0):
         np.vectorize({k: v[at] for k, v in LEVELS.items()}.get, "f")(job) for at in (0, 1)
     )
 
-    def dose(lag):
-        end = np.minimum(stop, (year - lag)[:, None])
+    def dose(lag, until=born + age):
+        end = np.minimum(stop, (until - lag)[:, None])
         before, after = np.minimum(end, 1960) - start, end - np.maximum(start, 1960)
         return (early * before.clip(0) + late * after.clip(0)).sum(axis=1)
 
@@ -126,6 +128,7 @@ def write_files(folder, size=400, jobs_each=3, seed=0):
     first = np.where(early > 0, start, np.inf).min(axis=1) - born
     truth = {"id": ids, "age": age, "year": year, "sex": sex, "plant": plant, "cause": cause}
     truth |= {"dose": dose(LAG), "dose_20": dose(20), "first": np.where(first < 99, first, np.nan)}
+    truth |= {"born": born, "dose_20_by_year": dose(20, year)}
     return pd.DataFrame(truth | dict(zip(CODES, rates.T, strict=True)))
 
 

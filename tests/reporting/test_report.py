@@ -184,7 +184,7 @@ def test_a_claim(raw, folder):
     level = 2 / np.exp(south * (used.query("cause != 'lung'")["plant"] == "south")).mean()
 
     # His hazards on a fine grid, from his own jobs and the rates' formula.
-    born, step = one["year"] - one["age"], 0.002
+    born, step = one["born"], 0.002
     ages, intensity = np.arange(one["first"] + step / 2, 85, step), 0
     for job in pd.read_csv(folder / "jobs.csv").query("Worker == @one.id").itertuples():
         years = born + ages - 10
@@ -207,6 +207,24 @@ def test_a_claim(raw, folder):
     assert set(re.findall(r"W\d{5}", text)) == {one["id"]} and "2 times the reference" in text
     assert "no legal" in text and claim["id"] == one["id"]
     assert in_browser([folder / "claim.html"]) in (None, [2])
+
+
+def test_all_others_and_a_claim_from_a_total_beside_some_causes(raw, folder, study):
+    rates = pd.read_csv(folder / "rates.csv")
+    rates["All causes"] = rates[list(CODES)].sum(axis=1)
+    rates.drop(columns=["stroke", "other"]).to_csv(folder / "total.csv", index=False)
+    shared = {"bias": None, "model": {"control": "all others"}}
+    deaths = {"groups": {"lung": "162", "heart": "410-414"}, "other": None}
+    found = study(rates={"file": "total.csv"}, deaths=deaths, **shared)
+    best = least(by_hand(raw.truth, controls=["heart", "stroke", "other"])[1], [0, 0, 2])
+    assert found.fit().params.tolist() == pytest.approx(best.x / [1, 1, 100], abs=1e-6)
+    one = raw.truth.query("cause == 'lung' and dose > 30").iloc[0]
+    claim, itemised = found.claim(one["id"]), study(**shared).claim(one["id"])
+    assert not claim.failures and not any("compete" in own for own in claim.warnings)
+    share = 1 - 1 / (1 + best.x[2] / 100 * one["dose"])
+    assert claim.tables["bounds"]["assigned_share"].item() == pytest.approx(share, rel=1e-5)
+    for name in ("bounds", "years_lost"):
+        pd.testing.assert_frame_equal(claim.tables[name], itemised.tables[name], rtol=1e-6)
 
 
 def test_who_can_have_a_claim(raw, study):
@@ -245,14 +263,16 @@ def hostile(folder):
     named = {"file": "<b>&.csv", "recode": {"worker": {"W00399": "w00399"}}}
     named["missing"] = {"pay": ["1200 (Jonquil)"]}
     changes = {"top": top, "deaths": named, "model": {"unit": MARKUP, "risk": None}}
-    return write_study(folder / "study.toml", **changes, bias=None, jobs={"lags": 10})
+    of_jobs = {"lags": 10, "no_jobs": "unexposed"}
+    return write_study(folder / "study.toml", **changes, bias=None, jobs=of_jobs)
 
 
 def test_text_stays_text_and_nobody_is_named(hostile, capsys):
     report, _ = run("run", hostile, stem=(stem := hostile.parent / "report"))
     err = capsys.readouterr().err
-    assert "W00000" in err and "Jonquil" in err
-    assert any(own.startswith("No jobs: 1 worker.") for own in report["warnings"])
+    assert "1 job (row 18)" in err and "Jonquil" in err
+    assert any(own.startswith("Stopped after death: 1 job.") for own in report["warnings"])
+    assert "No jobs: 1 worker. They count as never exposed." in all_text(stem.with_suffix(".html"))
     assert any("Column 'pay' is kept as text" in own for own in report["warnings"])
     assert "(a rare entry)" in str(report["estimates"])
     assert "P = (" not in all_text(stem.with_suffix(".html"))

@@ -29,6 +29,10 @@ def problems(work):
     return [line.strip() for line in str(caught.value).splitlines()[1:]]
 
 
+def notes(study):
+    return " ".join(study._inputs.deaths.times.notes)
+
+
 def rewrite(folder, raw, **columns):
     deaths = pd.read_csv(folder / "deaths.csv", dtype=str).assign(x=raw.truth["dose"], **columns)
     deaths.to_csv(folder / "deaths.csv", index=False)
@@ -165,9 +169,9 @@ def test_dates_win_over_a_stated_age_and_a_stray_year(raw, folder, study):
     )
     rewrite(folder, raw, a=truth["age"] // 1)
     with pytest.warns(UserWarning) as caught:
-        found = study(deaths={"age": "a", "died": None}, **PLAIN).deaths
-    np.testing.assert_allclose(found["year"], truth["year"] // 1 + 0.5)
-    assert len(caught) == 2
+        found = study(deaths={"age": "a", "died": None}, **PLAIN)
+    np.testing.assert_allclose(found.deaths["year"], truth["year"] // 1 + 0.5)
+    assert len(caught) == 1 and "'a' is in whole years" in notes(found)
 
 
 @pytest.mark.parametrize("gap", ["Birth date", "Death date"])
@@ -175,29 +179,93 @@ def test_any_two_fill_a_gap_in_the_third(raw, folder, study, gap):
     deaths = pd.read_csv(folder / "deaths.csv", dtype=str)
     rewrite(folder, raw, a=raw.truth["age"], **{gap: deaths[gap].mask(deaths.index < 40)})
     found = study(deaths={"age": "a"}, jobs={"lag": 20}).deaths
+    # What is worked out is a sum or a difference of years, which may be a day from the date.
+    truth, filled = raw.truth.copy(), raw.truth[:40]
+    if gap == "Birth date":
+        truth.loc[filled.index, "dose_20"] = filled["dose_20_by_year"]
+    else:
+        truth.loc[filled.index, "year"] = filled["born"] + filled["age"]
     np.testing.assert_allclose(
-        found[["age", "year", "cumulative"]], raw.truth[["age", "year", "dose_20"]], atol=1e-6
+        found[["age", "year", "cumulative"]], truth[["age", "year", "dose_20"]], atol=1e-6
     )
 
 
 def test_a_whole_year_is_its_middle_when_a_birth_is_worked_out(raw, folder, study):
     rewrite(folder, raw, a=raw.truth["age"] // 1 + 0.5, y=(raw.truth["year"] // 1).astype(int))
-    with pytest.warns(UserWarning) as caught:
-        found = study(deaths={"born": None, "died": None, "age": "a", "year": "y"})
-    assert any("'y' is in whole years" in str(own.message) for own in caught)
+    found = study(deaths={"born": None, "died": None, "age": "a", "year": "y"})
+    assert "'y' is in whole years" in notes(found)
     assert found.history.age_first(found.deaths).dropna().tolist() == pytest.approx(
         raw.truth["first"].dropna().tolist(), abs=1e-6
     )
 
 
-def test_whole_years_are_the_same_as_integers_and_as_sas_stores_them(folder, study):
+def test_whole_years_are_the_same_as_integers_and_as_sas_stores_them(raw, folder, study):
     jobs, doses = pd.read_csv(folder / "jobs.csv"), []
     for ending in ("", ".0"):
         years = {name: jobs[name].str[:4] + ending for name in ("Start", "Stop")}
         jobs.assign(**years).to_csv(folder / "jobs.csv", index=False)
-        with pytest.warns(UserWarning, match="With midpoints"):
-            doses.append(study().deaths["cumulative"])
+        doses.append((found := study()).deaths["cumulative"])
     assert doses[0].equals(doses[1])
+    assert "after a gap" not in set(found.history.audit["problem"])
+    exact = jobs.assign(Start=jobs["Start"].str[:4], Stop=jobs["Stop"].str[:4].astype(int) + 1)
+    exact.to_csv(folder / "jobs.csv", index=False)
+    found = study(jobs={"exact_times": True}).deaths
+    np.testing.assert_allclose(found["cumulative"], raw.truth["dose"], atol=1e-9)
+
+
+@pytest.mark.parametrize(("exact", "half"), [(None, 0.5), (True, 0)])
+def test_whole_ages_and_births_are_completed_years_unless_exact(raw, folder, study, exact, half):
+    truth = raw.truth
+    rewrite(folder, raw, a=(lived := truth["age"] // 1), b=truth["born"])
+    held = {"Worker": truth["id"], "start": 1950.25, "stop": 1962.25 + truth.index % 2}
+    pd.DataFrame(held).assign(intensity=1).to_csv(folder / "jobs.csv", index=False)
+    deaths = {"born": "b", "died": None, "age": "a", "exact_times": exact}
+    found = study(deaths=deaths, jobs={"matrix": None, "lag": 20}).deaths
+    year = truth["born"] + lived + 2 * half
+    dose = (np.minimum(year - 20, held["stop"]) - 1950.25).clip(0)
+    np.testing.assert_allclose(
+        found[["age", "year", "cumulative"]], np.c_[lived + half, year, dose], atol=1e-9
+    )
+
+
+def test_the_deaths_without_jobs_are_unexposed_or_left_out(raw, folder, study):
+    pd.read_csv(folder / "jobs.csv")[60:].to_csv(folder / "jobs.csv", index=False)
+    (problem,) = problems(study)
+    assert "20 workers" in problem and 'no_jobs = "unknown"' in problem
+    used = raw.truth["cause"] != "other"
+    for no_jobs, dose, first in (("unexposed", 0, 0), ("unknown", np.nan, 20)):
+        found = study(jobs={"no_jobs": no_jobs})
+        expected = raw.truth["dose"].mask(raw.truth.index < 20, dose)
+        np.testing.assert_allclose(found.deaths["cumulative"], expected, atol=1e-9)
+        assert found.fit().nobs == used[first:].sum()
+
+
+def test_a_last_job_without_an_end_lasts_until_retirement(raw, folder, study):
+    truth = raw.truth
+    held = {"Worker": truth["id"], "start": (truth["born"] + 30).astype(str) + "-01-01"}
+    pd.DataFrame(held).assign(stop=None, intensity=2).to_csv(folder / "jobs.csv", index=False)
+    assert "retirement_age" in problems(lambda: study(jobs={"matrix": None}))[0]
+    found = study(jobs={"matrix": None, "retirement_age": 60}).deaths
+    np.testing.assert_allclose(found["cumulative"], 2 * (np.minimum(truth["age"] - 10, 60) - 30))
+
+
+def test_nest_says_whether_one_cause_holds_another(raw, folder, study):
+    rates = pd.read_csv(folder / "rates.csv").rename(columns={"lung": "lung cancer"})
+    rates.assign(**{"all cancers": rates.pop("other") + rates["lung cancer"]}).to_csv(
+        folder / "rates.csv", index=False
+    )
+    truth = raw.truth
+    rewrite(folder, raw, c=truth["cause"].replace({"lung": "lung cancer", "other": "all cancers"}))
+    changes = PLAIN | {"model": PLAIN["model"] | {"case": "lung cancer", "control": "all others"}}
+    changes["deaths"] = dict.fromkeys(["icd", "revision", "groups", "other"]) | {"cause": "c"}
+    with pytest.raises(ValueError, match=r"may overlap 'lung cancer'.*nest = .* under \[rates\]"):
+        study(**changes)
+    others = truth[["heart", "stroke", "other"]].sum(axis=1)
+    for parts, control in ((["lung cancer"], others), ([], others + truth["lung"])):
+        found = study(rates={"nest": {"all cancers": parts}}, **changes).fit()
+        exog, offset = sm.add_constant(truth["dose"]), np.log(truth["lung"] / control)
+        theirs = sm.GLM(truth["cause"] == "lung", exog, sm.families.Binomial(), offset=offset)
+        assert found.params.tolist() == pytest.approx(theirs.fit().params.tolist(), rel=1e-6)
 
 
 def test_a_faulty_option_hides_nothing_and_rows_count_from_one(folder, study):
@@ -232,7 +300,7 @@ def test_groups_that_are_not_those_of_the_rates(folder, study):
     same = study(deaths={"groups": None, "other": None}, **changes).fit()
     assert same.params.tolist() == pytest.approx(study().fit().params.tolist())
     wider = {"lung": "162, 011", "heart": "410", "stroke": "436"}
-    with pytest.warns(UserWarning, match="not those of the rates.*for 'lung'"):
+    with pytest.raises(ValueError, match="not those of the rates.*give 'lung'.*give 'other'"):
         study(deaths={"groups": wider}, **changes)
 
 
@@ -245,7 +313,7 @@ def test_no_column_of_the_file_is_written_over(raw, folder, study):
 
 def test_a_level_split_by_a_stray_mark(raw, folder, study):
     rewrite(folder, raw, Plant=raw.truth["plant"].mask(raw.truth.index < 9, "north."))
-    with pytest.warns(UserWarning, match="'north.', 'north', which count as different"):
+    with pytest.raises(ValueError, match=r"'north\.'.*'north'|'north'.*'north\.'"):
         study()
 
 
@@ -311,8 +379,7 @@ def test_init_guesses_the_columns(raw, folder, capsys, monkeypatch):
     }.items():
         text = text.replace(old, new)
     Path("new.toml").write_text(text)
-    with pytest.warns(UserWarning, match="No cell is"):
-        found = pmr.Study.from_file("new.toml")
+    found = pmr.Study.from_file("new.toml")
     np.testing.assert_allclose(found.deaths["cumulative"], raw.truth["dose"], atol=1e-9)
     assert found.fit().n_controls == (raw.truth["cause"] != "lung").sum()
 
@@ -366,21 +433,17 @@ def test_the_study_is_not_changed_through_what_it_gives(folder):
     assert found.fit().params.equals(params) and found.deaths["cumulative"].any()
 
 
-@pytest.mark.parametrize(
-    ("control", "harm"),
-    [
-        (["heart", "stroke"], "estimate"),
-        ("other", "estimate"),
-        ("heart", "table"),
-        ("all others", "table"),
-    ],
-)
-def test_a_cause_that_no_codes_make_is_not_passed_over(study, control, harm):
+@pytest.mark.parametrize("control", [["heart", "stroke"], "other", "heart", "all others"])
+def test_a_cause_that_no_codes_make_is_not_passed_over(study, control):
     deaths = {"groups": {"lung": "162", "heart": "410-414"}, "other": "other"}
-    with pytest.warns(
-        UserWarning, match=f"No group of ICD codes makes 'stroke'.*biases the {harm}"
-    ):
+    with pytest.raises(ValueError, match="No group of ICD codes makes 'stroke'.*count as 'other'"):
         study(deaths=deaths, model={"control": control})
+
+
+def test_codes_in_no_group_are_among_all_others(study):
+    model, deaths = {"control": "all others"}, {"groups": {"lung": "162"}, "other": None}
+    found, grouped = study(deaths=deaths, model=model).fit(), study(model=model).fit()
+    assert found.nobs == 400 and found.params.tolist() == pytest.approx(grouped.params.tolist())
 
 
 def test_a_study_of_both_sexes_is_told_if_nothing_allows_for_sex(study):

@@ -2,10 +2,11 @@
 
     python -m tests.saved.make FORMAT [NAME ...]
 
-It uses only released names, so with an earlier commit's package first on the path it writes that
-commit's format. It never replaces a file.
+It uses only names that the package has, so with an earlier commit's package first on the path it
+writes that commit's format. It never replaces a file.
 """
 
+import inspect
 import pickle
 import sys
 import warnings
@@ -71,9 +72,11 @@ def _multistage():
 def _from_jobs():
     deaths = nickel_deaths().drop_duplicates("id").assign(born=lambda d: d.year - d.age)
     jobs = deaths.assign(start=deaths["born"] + deaths["age_first"], intensity=deaths["exposure"])
+    read = pmr.ExposureHistory.from_jobs
+    options = {"no_jobs": "unexposed"} if "no_jobs" in inspect.signature(read).parameters else {}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "No jobs|Started before age")
-        history = pmr.ExposureHistory.from_jobs(jobs.assign(stop=jobs["start"] + 10)[1:], deaths)
+        history = read(jobs.assign(stop=jobs["start"] + 10)[1:], deaths, **options)
     model = nickel("cause ~ 1", deaths, risk=pmr.Multistage(history))
     return model.fit(fixed={"stages": 3, "affected_stage": 1}), deaths[:5]
 

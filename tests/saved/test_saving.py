@@ -1,5 +1,6 @@
 import copy
 import datetime
+import errno
 import gc
 import io
 import pickle
@@ -236,6 +237,18 @@ def test_a_newer_format_or_another_file_is_refused(tmp_path):
         (tmp_path / "file").write_bytes(content)
         with pytest.raises(ValueError, match="not a whole result"):
             pmr.load(tmp_path / "file")
+
+
+@pytest.mark.parametrize("step", ["pickle.dumps", "os.fsync", "os.replace"])
+def test_a_failed_save_leaves_the_earlier_file_whole(tmp_path, step):
+    path, (first, _), (second, _) = tmp_path / "fit", fresh("nickel"), fresh("firth")
+    first.save(path)
+    before, full = path.read_bytes(), OSError(errno.ENOSPC, "No space left on device")
+    with mock.patch(step, side_effect=full), pytest.raises(OSError, match="No space"):
+        second.save(path)
+    assert {own: own.read_bytes() for own in tmp_path.iterdir()} == {path: before}
+    second.save(path)
+    assert pmr.load(path).params.equals(second.params) and list(tmp_path.iterdir()) == [path]
 
 
 def test_pickle_deepcopy_and_statsmodels_load_keep_the_callers_functions(tmp_path):

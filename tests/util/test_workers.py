@@ -10,7 +10,6 @@ import statsmodels.api as sm
 
 import pmrlogit as pmr
 from pmrlogit import cohort
-from pmrlogit.exceptions import ValueWarning
 
 from ..helpers import R_COHORT, RATES, nickel
 
@@ -45,14 +44,13 @@ def test_an_id_is_found_whatever_its_type(in_history, in_deaths):
     ("written", "other"),
     [("007", "7"), ("ab1", "AB1"), ("W-007", "W7"), ("123-45-6789", "123456789")],
 )
-def test_zeros_and_letter_case_are_passed_over_with_a_warning(written, other):
-    with pytest.warns(ValueWarning, match=r"ids differently in 1 row \(0\).*the same"):
-        assert doses([written, "x"], [other, "x"]) == [10, 20]
+def test_zeros_and_letter_case_are_passed_over_unless_they_may_tell_workers_apart(written, other):
+    assert doses([written, "x"], [other, "x"]) == [10, 20]
     assert doses([written, other], [other, written]) == [20, 10]
-    with pytest.warns(ValueWarning, match="different workers"):
-        assert doses([written], [written, other]) == [10, 0]
-    with pytest.warns(ValueWarning, match="different workers"):
-        assert doses([written, other], [written]) == [10]
+    with pytest.raises(ValueError, match=r"one worker's or two workers', in 1 row \(1\)"):
+        doses([written], [written, other])
+    with pytest.raises(ValueError, match=r"one worker's or two workers', in 1 row \(0\)"):
+        doses([written, other], [written])
 
 
 def test_one_workers_spells_under_several_types_add_up():
@@ -68,7 +66,7 @@ def test_ids_that_cannot_be_known():
 
 def test_a_spell_entered_twice():
     spells = pd.DataFrame({"id": [1, 2, 1], "start": 20, "stop": 30, "intensity": 2})
-    with pytest.warns(ValueWarning, match=r"1 row \(2\) are identical"):
+    with pytest.raises(ValueError, match=r"1 row \(2\) are identical"):
         pmr.ExposureHistory(spells)
     history = pmr.ExposureHistory(spells.assign(job=["kiln", "kiln", "yard"]))
     assert history.cumulative({"id": "1", "age": 50}).item() == 40
@@ -90,34 +88,43 @@ def test_workers_entered_twice(call):
     twice = pd.concat([NICKEL, again], ignore_index=True)
     respelt = pd.concat([NICKEL, again.assign(id=again["id"].map("{:05}".format), exposure=1.0)])
     for data in (twice, twice.drop(columns="id"), twice.set_index("id"), respelt):
-        with pytest.warns(ValueWarning, match="counted twice: 4 rows"):
+        with pytest.raises(ValueError, match="counted twice: 4 rows"):
             call(data)
 
 
-def test_a_fit_warns_of_stray_copies_but_not_of_a_resample():
-    with pytest.warns(ValueWarning, match=r"counted twice: 2 rows \(679, 680\)"):
+def test_a_fit_refuses_copies_and_a_resample_needs_ids_of_its_own():
+    with pytest.raises(ValueError, match=r"counted twice: 2 rows \(679, 680\)"):
         nickel(data=pd.concat([NICKEL, LUNG.head(2)], ignore_index=True))
     resample = NICKEL.sample(frac=1, replace=True, random_state=0)
+    with pytest.raises(ValueError, match="counted twice.*a resample"):
+        nickel(data=resample)
+    resample = resample.assign(id=range(len(resample)))
     assert nickel(data=resample).fit().n_cases == (resample["cause"] == "lung").sum()
 
 
-def test_a_fit_warns_of_cases_repeated_by_a_join():
+def test_a_fit_refuses_deaths_repeated_by_a_join_but_not_controls_in_several_sets():
     jobs = NICKEL.merge(pd.DataFrame({"job": ["kiln", "yard"]}), how="cross")
-    with pytest.warns(ValueWarning, match="counted twice: 137 rows .* id and dates of a case"):
+    jobs["set"] = jobs.index % 5
+    with pytest.raises(ValueError, match=f"counted twice: {137 + 439} rows .* repeat an id"):
         nickel(data=jobs)
+    with pytest.raises(ValueError, match="counted twice: 137 rows .* repeat an id"):
+        nickel(data=jobs, strata="set")
     reused = jobs[(jobs["cause"] == "other") | (jobs["job"] == "kiln")]
-    assert nickel(data=reused).fit().n_controls == 2 * 439
+    assert nickel(data=reused, strata="set").fit().n_controls == 2 * 439
+    with pytest.raises(ValueError, match="counted twice: 439 rows"):
+        nickel(data=reused)
     by_plant = NICKEL.assign(id=np.arange(679) % 3).round({"age": 0, "year": 0})
-    assert nickel(data=by_plant).fit().n_cases == 137
+    with pytest.raises(ValueError, match="an id of its own"):
+        nickel(data=by_plant)
+    assert nickel(data=by_plant.rename(columns={"id": "plant"})).fit().n_cases == 137
 
 
-def test_the_sensitivity_table_warns_of_copies_once():
+def test_the_sensitivity_table_refuses_copies():
     twice = pd.concat([NICKEL, LUNG.head(2)], ignore_index=True)
     others = ["ln_rr_free", "age", "age_squared", "matched_5", "matched_10"]
     causes = {"case": "lung", "control": "other", "rates": RATES}
-    with pytest.warns(ValueWarning, match="counted twice") as caught:
+    with pytest.raises(ValueError, match="counted twice: 2 rows"):
         pmr.sensitivity("cause ~ exposure", twice, **causes, drop=others)
-    assert len(caught) == 1
 
 
 def test_rows_that_follow_one_another_are_one_worker():
@@ -133,7 +140,7 @@ def test_rows_that_follow_one_another_are_one_worker():
         )
     sets = cohort.risk_sets(halves, case="lung", controls=20, rng=0)
     assert len(sets.groupby(["id", "worker"])) == sets["id"].nunique() == sets["worker"].nunique()
-    with pytest.warns(ValueWarning, match="counted twice: 632 rows"):
+    with pytest.raises(ValueError, match="counted twice: 632 rows"):
         cohort.smr(pd.concat([early, late]), RATES, case="lung")
 
 
