@@ -503,8 +503,9 @@ class ExposureHistory:
             dose = self._periods.take(self._find(ids.iloc[firsts])).dose_along(firsts, ages - lag)
             return pd.Series(dose, ids.index, name="cumulative", copy=False)
         index, periods = ids.index, self._periods.take(self._find(ids))
-        recent = periods._replace(start=np.maximum(periods.start, ages[periods.row] - far))
-        dose = np.where(np.isnan(ages), np.nan, recent.dose(ages - lag))
+        if far < np.inf:
+            periods = periods._replace(start=np.maximum(periods.start, ages[periods.row] - far))
+        dose = np.where(np.isnan(ages), np.nan, periods.dose(ages - lag))
         return pd.Series(dose, index, name="cumulative")
 
     def _exposed(self, data: Any, lag: float, id: Any, age: Any) -> tuple[ExposurePeriods, Any]:

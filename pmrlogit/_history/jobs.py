@@ -19,7 +19,7 @@ from .matrix import Matrix
 from .midpoints import Ends, settle
 from .periods import ExposurePeriods
 from .roster import Roster
-from .timeline import Timeline, begun_before, is_reversed, successive
+from .timeline import Timeline, begun_before, is_reversed
 
 _YOUNGEST, _OLDEST = 10, 100  # A job that starts outside these ages has a wrong date, most likely.
 _OVERLAPS = {"mean": "averaged", "add": "added", "max": "taken at their highest"}
@@ -156,14 +156,13 @@ class JobReader:
             "They were kept: check these dates and births.",
             warning=True,
         )
-        first, last, met = successive(worker, first, last)
-        audit.jobs(job[met], "started in the year or month after the last job's", "The two meet.")
         self._note_precision(job, first, last)
         self._open, self._last_day = np.zeros((2, len(self.jobs)), dtype=bool)
         self._open[job], self._last_day[job] = ~np.isfinite(last.low), last.known_to == DAY
         limit = np.where(self._open[job], self._end(), np.inf)
         first, last = begun_before(np.minimum(limit, self._death(worker)), first, last)
-        times, moved = settle(worker, ends := Ends.read(first, last))
+        times, moved, met = settle(worker, ends := Ends.read(first, last))
+        audit.jobs(job[met], "started in the year or month after the last job's", "The two meet.")
         self._moved = job[moved]
         return Timeline(job, worker, times[:, 0], times[:, 1], ends.low[:, 1])
 

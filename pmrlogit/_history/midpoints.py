@@ -141,13 +141,25 @@ def _moments(worker: Array, ends: Ends) -> tuple[Array, Array]:
     return np.maximum.accumulate(times, axis=1), np.bincount(at // 2, moved) > 0
 
 
-def settle(worker: Array, ends: Ends) -> tuple[Array, Array]:
-    """Give each job's start and stop, and mark those that were moved from their midpoints.
+def _meeting(worker: Array, ends: Ends) -> tuple[Ends, Array]:
+    """Make a job that starts in the year or month after the last one's meet it, and mark them."""
+    low, high, vague = (part.copy() for part in ends)
+    met = np.append(False, (worker[1:] == worker[:-1]) & vague[1:, 0] & vague[:-1, 1])
+    met[1:] &= np.abs(low[1:, 0] - high[:-1, 1]) < ROUNDING
+    at = np.flatnonzero(met)
+    high[at, 0] = low[at - 1, 1] = low[at, 0]
+    vague[at, 0] = vague[at - 1, 1] = False
+    return Ends(low, high, vague), met
+
+
+def settle(worker: Array, ends: Ends) -> tuple[Array, Array, Array]:
+    """Give each job's start and stop; and mark those moved to fit, and those that meet the last.
 
     The jobs are in order of worker, and then as in the file. No end is an infinite stop.
     """
-    times, moved = ends.high.copy(), np.zeros(len(worker), dtype=bool)
+    times, (moved, met) = ends.high.copy(), np.zeros((2, len(worker)), dtype=bool)
     if len(some := np.flatnonzero(np.bincount(worker, ends.vague.any(axis=1))[worker])):
         some = some[_in_sequence(worker[some], ends.take(some))]
-        times[some], moved[some] = _moments(worker[some], ends.take(some))
-    return times, moved
+        joined, met[some] = _meeting(worker[some], ends.take(some))
+        times[some], moved[some] = _moments(worker[some], joined)
+    return times, moved, met

@@ -69,21 +69,6 @@ def begun_before(limit: Array, first: Dates, last: Dates) -> tuple[Dates, Dates]
     )
 
 
-def successive(worker: Array, first: Dates, last: Dates) -> tuple[Dates, Dates, Array]:
-    """Make a job that starts in the year or month after the last one's meet it, and list them."""
-    if not ((first.known_to > DAY).any() and (last.known_to > DAY).any()):
-        return first, last, np.empty(0, dtype=int)
-    order = order_within(worker, first.low, np.nan_to_num(last.low, nan=np.inf))
-    this, before = order[1:], order[:-1]
-    meet = (worker[this] == worker[before]) & (first.known_to[this] > DAY)
-    meet &= (last.known_to[before] > DAY) & (np.abs(first.low[this] - last.high[before]) < ROUNDING)
-    moment = first.low[this[meet]]
-    first, last = (Dates(*(part.copy() for part in dates)) for dates in (first, last))
-    for dates, at in ((first, this[meet]), (last, before[meet])):
-        dates.low[at], dates.high[at], dates.known_to[at] = moment, moment, DECIMAL
-    return first, last, this[meet]
-
-
 def is_reversed(first: Dates, last: Dates) -> Array:
     """Mark the dates of which the last is surely before the first."""
     margin = np.where(last.known_to == DECIMAL, -ROUNDING, ROUNDING)

@@ -23,19 +23,21 @@ _CODE_PAGES = ["utf_8", "utf_16", "utf_32", "cp1252"]
 _SAMPLE = 2**20  # Bytes at each end of a file, in which its header and its footer are looked for.
 
 
-def _decode(content: bytes, encoding: str | None) -> str | None:
+def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str | None:
     if encoding:
         return content.decode(encoding)
     # To the library a table's symbols look like damage, so it judges one letter alone.
     found = charset_normalizer.from_bytes(content, 1, 1, 100, cp_isolation=_CODE_PAGES).best()
+    if found is not None and found.encoding == "cp1252":
+        notes.append("Read as Windows-1252, since it is not UTF-8 (see encoding=)")
     return None if found is None else str(found)
 
 
-def as_utf8(content: bytes, encoding: str | None) -> bytes:
+def as_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
     """Recode a file, without its byte-order mark. Its lines then end in a line feed."""
     if encoding or not content.isascii():
         try:
-            text = _decode(content, encoding)
+            text = _decode(content, encoding, notes)
         except (LookupError, UnicodeError) as error:
             raise ValueError(f"It cannot be read with encoding={encoding!r}: {error}.") from None
         content = b"\0" if text is None else text.lstrip("\ufeff").encode()

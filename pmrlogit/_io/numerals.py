@@ -68,5 +68,5 @@ def plain_numbers(cells: Any, mark: str, missing: list[str]) -> Array | None:
         numbers = cells.cast(pa.int64() if whole else pa.float64()).to_numpy()
     except pa.ArrowInvalid:
         return None
-    exact = np.fmax.reduce(numbers) < 1e15 and np.fmin.reduce(numbers) > -1e15
+    exact = np.fmax.reduce(numbers, initial=0) < 1e15 and np.fmin.reduce(numbers, initial=0) > -1e15
     return np.require(numbers, requirements="W") if exact else None

@@ -66,7 +66,9 @@ def read_cells(
         )
     if kind != "text":
         return read_binary(path, kind, reading)
-    return read_delimited(content or as_utf8(path.read_bytes(), reading.encoding), reading)
+    return read_delimited(
+        content or as_utf8(path.read_bytes(), reading.encoding, reading.notes), reading
+    )
 
 
 def read_frame(
@@ -79,9 +81,9 @@ def read_frame(
     frame = read_cells(path, kind, reading, content)
     typed = kind not in ("text", "xlsx", "xls")
     frame = set_missing(frame if typed else data_rows(frame, reading), reading)
-    frame = convert(apply_labels(frame, reading), reading, typed)
     if frame.empty:
         raise ValueError("The file has a header but no rows.")
+    frame = convert(apply_labels(frame, reading), reading, typed)
     frame.attrs["notes"] = reading.notes
     frame.index += 1
     return frame

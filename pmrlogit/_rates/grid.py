@@ -412,6 +412,8 @@ class Placement:
                 if problem == "missing" and len(causes) > 1:
                     own = self.grid._rates(self.grid.named(causes)).reshape(len(causes), -1)
                     causes = [causes[at] for at in np.flatnonzero(np.isnan(own[:, cells[bad][0]]))]
+                if problem == "negative" and any(c in self.grid.remainders for c in causes):
+                    problem = "negative, as parts add up to more than their whole,"
                 use = "is interpolated for" if self.grid.interpolated else "is needed for"
                 raise ValueError(
                     f"The rate of {listing(causes)} is {problem} at "

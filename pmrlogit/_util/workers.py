@@ -226,6 +226,7 @@ def _repeated_ids(workers: Array, dead: Array, enter: Array, leave: Array, years
         order = some[np.lexsort((leave[some], enter[some], np.round(key[some], 2), workers[some]))]
         one, two = order[:-1], order[1:]
         same = (workers[one] == workers[two]) & (np.abs(key[one] - key[two]) <= _SAME_DATE)
+        same &= ~(np.abs(born[one] - born[two]) > 1 + _SAME_DATE)  # Whole years may differ by one.
         overlap = np.minimum(leave[one], leave[two]) - np.maximum(enter[one], enter[two])
         again[two[same & ((overlap > _SAME_DATE) | (dead[one] & dead[two]))]] = True
     return again

@@ -91,15 +91,16 @@ def test_the_interval_ends_at_1_when_alpha_is_the_p_value(options):
 
 def test_every_death_is_in_the_table_or_counted():
     data = deaths(lung=3, heart=5, unknown=2, stroke=1).reindex(range(13)).assign(age=50)
+    every = pmr.RateTable(NESTED.to_frame().rename(columns={"total": "All causes"}))
     with pytest.warns(ValueWarning, match="'unknown', 'stroke' in 3 rows.*left out"):
-        table = mortality_table(data, NESTED)
+        table = mortality_table(data, every)
     assert (table.attrs["left_out"], table.attrs["without_cause"]) == (
         {"unknown": 2, "stroke": 1},
         2,
     )
     assert table.loc["lung"].tolist()[:2] == pytest.approx([3, 0.8])
-    table = mortality_table(data[:11], NESTED, kind="smr")
-    assert table.loc["total", "observed"] == 11
+    table = mortality_table(data[:11], every, kind="smr")
+    assert table.loc["All causes", "observed"] == 11
     assert "counted only in its total" in " ".join(table.attrs["notes"])
     # Beside a total of more causes, the deaths from those belong in the denominator.
     some = pmr.RateTable(MADE_UP.iloc[:, :4].assign(**{"All causes": [10, 20]}), per=1000)

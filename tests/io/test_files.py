@@ -65,7 +65,6 @@ def test_numbers(read, text, options, expected):
         ("a;b\nx;1.234\n", "decimal=','"),
         ("a\tb\n1\t980\n2\t1.269\n", "decimal=','"),
         ("<html><table>", "HTML"),
-        ("a,b\n\xe9,".encode() + b"\xe9\n", "encoding="),
         ("a,born\n1,01/02/1960\n", "dayfirst=True"),
         ("a,born\n1,31DEC60\n", "earliest_year"),
         ("a,b,c\n1,2,3\n4,5\n6,7,8\n", "Row 3 of the file has 2 cells"),

@@ -69,7 +69,7 @@ def read_listing(path: str | Path, *, encoding: str | None = None) -> list[dict[
             raise ValueError(
                 "The file is not plain text. Save the printout as text: in SAS, with ODS LISTING."
             )
-        text = as_utf8(content, encoding).decode().translate(_MINUS)
+        text = as_utf8(content, encoding, []).decode().translate(_MINUS)
         lines = [
             "\f" * ("\f" in line) + " ".join(_RULES.sub(" ", line).split())
             for line in text.split("\n")

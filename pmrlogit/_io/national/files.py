@@ -61,9 +61,9 @@ def _read_file(
         seen |= sifted[1]
         if sifted[0].strip().count(b"\n") == 0 or (country is None and len(seen) > 1):
             return []
-        content = as_utf8(sifted[0], reading.encoding)
+        content = as_utf8(sifted[0], reading.encoding, reading.notes)
     elif kind == "text":
-        content = as_utf8(path.read_bytes(), reading.encoding)
+        content = as_utf8(path.read_bytes(), reading.encoding, reading.notes)
     if is_wonder(content):
         request.refuse_layout("period", "name")
         name = request.layout["name"] if request.wanted == DEATHS else POPULATION

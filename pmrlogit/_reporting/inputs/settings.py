@@ -113,7 +113,7 @@ class Settings:
         self._faulty: set[tuple[str, str]] = set()
         with naming_file(self.path):
             try:
-                text = as_utf8(self.path.read_bytes(), None).decode()
+                text = as_utf8(self.path.read_bytes(), None, []).decode()
             except ValueError:
                 raise ValueError(
                     "This is no study file. Save one as plain text, in UTF-8."
