@@ -1,7 +1,8 @@
 """Print the lower bounds that pyproject.toml gives users, as exact versions for pip."""
 
-import tomllib
 from pathlib import Path
+
+import tomllib
 
 project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]

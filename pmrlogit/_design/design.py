@@ -14,10 +14,12 @@ from .._formula.formula import Columns, Formula
 from .._likelihood.base import Evaluation, Likelihood
 from .._likelihood.objective import Problem
 from .._likelihood.predictor import Expansion, Predictor, positive
+from .._rates.labels import folded
 from .._rates.table import RateTable
 from .._risk.base import Risk
 from .._saved import register
 from .._util.arrays import Array
+from .._util.follow_up import AGES, is_age
 from .._util.inputs import finite_column
 from .._util.messages import listing, rows, warn
 from .._util.records import People
@@ -110,6 +112,11 @@ class Specification:
     def predictor(self, frame: Any, exog: Array, offset: Array) -> Predictor:
         """Put the risk functions on some rows beside their log-linear part."""
         return Predictor(exog, offset, tuple(r._bind(frame) for r in self.risks), tuple(self.signs))
+
+    def ages_among(self, columns: list[Any]) -> list[Any]:
+        """Pick the columns that are ages in years: that of `age`, and any plainly named so."""
+        names = AGES | ({folded(self.age)} if is_age(self.age) else set())
+        return [name for name in columns if folded(name) in names]
 
     def linear(self, frame: pd.DataFrame) -> tuple[Array, Array, Array | None]:
         """Give the log-linear columns, the whole offset, and ln RR(s,t)."""

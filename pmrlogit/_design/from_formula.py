@@ -13,9 +13,9 @@ from .._history.measures import measures_in
 from .._risk.base import Risk
 from .._util.arrays import Array
 from .._util.follow_up import check_ages
-from .._util.inputs import column, number_column
+from .._util.inputs import column
 from .._util.selection import Selection
-from .._util.workers import check_repeated_deaths
+from .._util.workers import check_repeated_deaths, times_in
 from .adjustment import lost_groups, without_repeats
 from .assemble import Extras, assemble
 from .design import Design, Specification
@@ -93,6 +93,8 @@ class Builder:
         """Learn levels and knots, from other `rows` if given, and make the sample's numbers."""
         frame = self.frame() if frame is None else frame
         rows = frame if rows is None else rows
+        for name in self.spec.ages_among([*self.columns(), *(extras.widths or ())]):
+            check_ages(times_in(frame, name), frame.index, name)
         scope, offset = self.scope, self._options.get("offset")
         stratified, named = self._options.get("strata") is not None, isinstance(offset, str)
         terms = with_intercept(self._terms) if intercept or stratified else self._terms
@@ -132,8 +134,6 @@ def design_from_formula(formula: str, scope: Scope, subset: Any, options: dict[s
     spec, parts = builder.learn(extras)
     cases, controls = (selection.take(part) for part in counts)
     frame, matched = parts["frame"], list(extras.widths or ())
-    if spec.age in [*builder.columns(), *matched] and frame[spec.age].dtype.kind in "iuf":
-        check_ages(number_column(frame, spec.age, "age="), frame.index, spec.age)
     if len(builder.response) == 1 and extras.copies() is None:
         # A control may serve in several matched sets, or be one of a worker's living moments.
         if spec.case is not None and not extras.strata_columns():

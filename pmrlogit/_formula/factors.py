@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,12 +12,14 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
-from .._rates.labels import check_levels
+from .._rates.labels import check_levels, folded
 from .._saved import register
 from .._util.arrays import Array
+from .._util.follow_up import AGES, check_ages
 from .._util.inputs import as_list
-from .._util.limits import MOST_LEVELS, check_limit
+from .._util.limits import MOST_BREAKS, MOST_LEVELS, OLDEST, check_limit
 from .._util.messages import listing, rows
+from .._util.workers import times_in
 from .expressions import all_numbers, check_present, columns_read, evaluate, safe_rows
 from .transforms import Learned
 from .trials import attempt, unboxed
@@ -53,6 +57,8 @@ class LearningFactor(patsy.EvalFactor):
         self, code: str, given: pd.DataFrame, rows: pd.DataFrame, objects: Any, learned: Any = None
     ) -> None:
         super().__init__(code)
+        for df in re.findall(r"\bdf *= *([0-9]+)", code):  # A spline is made as it is evaluated.
+            check_limit(int(df), MOST_BREAKS, f"The df of {code!r}")
         self.rows = rows = safe_rows(code, rows, objects)
         value, self.transforms = (
             (rows[code], []) if code in rows else evaluate(code, rows, objects, learned)
@@ -128,6 +134,10 @@ class Factor:
     levels: list[Any] | None
     transforms: list[Learned]
 
+    @cached_property
+    def _ages(self) -> list[str]:
+        return [name for name in re.findall(r"\w+", self.code) if folded(name) in AGES]
+
     def raw(self, frame: pd.DataFrame, objects: dict[str, Any], safe: bool = False) -> Any:
         """Evaluate. `safe` says that the columns' types are known not to overflow."""
         if self.code in frame:
@@ -138,6 +148,9 @@ class Factor:
 
     def values(self, frame: pd.DataFrame, objects: dict[str, Any], safe: bool = False) -> Array:
         """Give columns of numbers, or the number of each row's level."""
+        for name in self._ages:
+            if name in frame and (ages := times_in(frame, name)).max(initial=0) > OLDEST:
+                check_ages(ages.clip(0), frame.index, name)
         value, what = self.raw(frame, objects, safe), f"The term {self.code!r}"
         labels = _labels(value)
         if self.levels is None:

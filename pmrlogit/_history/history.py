@@ -149,6 +149,10 @@ class ExposureHistory:
                 f"Exposure periods end before they start ({show(stop)} < {show(start)})",
             ),
             (starts > OLDEST, f"Column {show(start)} must hold ages, but is above {OLDEST}"),
+            (
+                np.isfinite(stops) & (stops > OLDEST),
+                f"Column {show(stop)} is above {OLDEST} (inf means still exposed)",
+            ),
             (np.isinf(stops) & (dose is not None), "A whole dose is spread over endless time"),
         ):
             if bad.any():
@@ -576,6 +580,7 @@ class ExposureHistory:
         [1.25]
         """
         periods, ages = self._exposed(data, lag, id, age)
+        periods.refuse_instants("average")
         note(self, "average", lag=lag, id=id, age=age)
         time = periods.stop - periods.start
         dose, years = (
@@ -611,6 +616,7 @@ class ExposureHistory:
         [0.0, 2.0]
         """
         periods, ages = self._exposed(data, lag, id, age)
+        periods.refuse_instants("peak")
         note(self, "peak", lag=lag, id=id, age=age)
         np.maximum.at(highest := np.zeros(len(ages)), periods.row, periods.intensity)
         return _measure(highest, ages, "peak")

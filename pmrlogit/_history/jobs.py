@@ -11,7 +11,15 @@ import pandas as pd
 from .._util.arrays import Array
 from .._util.inputs import check_finite, check_not_negative, column, numbers
 from .._util.messages import count, listing, rows, show
-from .._util.partial_dates import DAY, MONTH, YEAR, Dates, has_fractions, read_partial_dates
+from .._util.partial_dates import (
+    DAY,
+    DECIMAL,
+    MONTH,
+    YEAR,
+    Dates,
+    has_fractions,
+    read_partial_dates,
+)
 from .._util.rounding import ROUNDING
 from .._util.workers import IdLookup, copies
 from .audit import Audit
@@ -147,6 +155,11 @@ class JobReader:
         born = roster.born.take(worker)
         self._refuse(job[~np.isfinite(first.low)], f"{show(self.start)} is missing")
         self._refuse(job[is_reversed(first, last)], "A job stops before it starts")
+        self._refuse(
+            job[(first.known_to == DECIMAL) & (first.low == last.high) & (first.low % 1 == 0)],
+            "A job starts and stops in one whole year, among years that are taken as exact",
+            "Write every year whole, without exact_times=; or give that job's dates.",
+        )
         self._refuse(job[is_reversed(born, first)], "A job starts before the worker's birth")
         ages = first.middle - born.middle
         self._refuse(job[ages > 1.5 * _OLDEST], f"A job starts after age {1.5 * _OLDEST:g}")

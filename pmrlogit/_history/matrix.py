@@ -19,7 +19,7 @@ from .._util.rounding import ROUNDING
 
 _TIMES = re.compile(r"(?i).*(period|year|date|era\b|from|start|stop|begin|\bend\b).*|to")
 _FIRST, _LAST = (
-    re.compile(rf"((year|date|period|valid) ?)?({words})( ?(year|date))?")
+    re.compile(rf"((year|yr|date|period|valid) ?)?({words})( ?(year|yr|date))?")
     for words in ("from|start|begin|first", "to|stop|end|last|until")
 )
 
@@ -94,17 +94,20 @@ class Matrix:
         values = (pd.Series(matrix[name].unique(), dtype=object) for name in on)
         self._spelt_twice = [x for own in values for x in own[own.map(folded).duplicated(False)]]
         low, high = np.full(len(keys), -np.inf), np.full(len(keys), np.inf)
-        if timed:
+        unused = [name for name in matrix if name not in (*on, intensity, year)]
+        firsts, lasts = (
+            [n for n in unused if form.fullmatch(folded(n))] for form in (_FIRST, _LAST)
+        )
+        firsts = [year] if timed and matrix[year].dtype.kind in "iufM" else [] if timed else firsts
+        if len(firsts) == len(lasts) == 1:
+            timed, (low, high) = True, _from_and_to(matrix, firsts + lasts, keys, read)
+        elif timed:
             low, high = interval_ends(matrix[year], keys)
             if (bad := ((low < 1000) & (low != 0)) | (high < 1000)).any():
                 raise ValueError(
                     f"The matrix's column {show(year)} is not a calendar period in "
                     f"{rows(matrix.index, bad)}. Write periods as 1950 or '1950-59'."
                 )
-        unused = [name for name in matrix if name not in (*on, intensity, year)]
-        ends = [[n for n in unused if form.fullmatch(folded(n))] for form in (_FIRST, _LAST)]
-        if list(map(len, ends)) == [1, 1] and not timed:
-            timed, (low, high) = True, _from_and_to(matrix, ends[0] + ends[1], keys, read)
         order = np.lexsort((low, keys))
         self._keys, self._low, self._high = keys[order], low[order], high[order]
         self._levels, self._timed = np.where(np.isinf(levels), np.nan, levels)[order], timed

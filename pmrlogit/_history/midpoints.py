@@ -144,7 +144,7 @@ def _moments(worker: Array, ends: Ends) -> tuple[Array, Array]:
 def _meeting(worker: Array, ends: Ends) -> tuple[Ends, Array]:
     """Make a job that starts in the year or month after the last one's meet it, and mark them."""
     low, high, vague = (part.copy() for part in ends)
-    met = np.append(False, (worker[1:] == worker[:-1]) & vague[1:, 0] & vague[:-1, 1])
+    met = np.append(False, (worker[1:] == worker[:-1]) & (vague[1:, 0] | vague[:-1, 1]))
     met[1:] &= np.abs(low[1:, 0] - high[:-1, 1]) < ROUNDING
     at = np.flatnonzero(met)
     high[at, 0] = low[at - 1, 1] = low[at, 0]

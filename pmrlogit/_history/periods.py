@@ -48,6 +48,14 @@ class ExposurePeriods(NamedTuple):
             self.row, start, np.where(brief, start + _INSTANT, self.stop), levels
         )
 
+    def refuse_instants(self, measure: str) -> None:
+        """Refuse a measure of intensity, which a dose that came at once does not have."""
+        if ((self.stop - self.start == _INSTANT) & (self.intensity > 0)).any():
+            raise ValueError(
+                f"A dose received at an instant has no intensity, so there is no {measure}. Use "
+                "cumulative(), or give such doses their periods."
+            )
+
     def blocks(self) -> list[ExposurePeriods]:
         """Divide the periods between rows, into parts that fit in the processor's cache."""
         cuts = np.unique(np.searchsorted(self.row, self.row[2**15 :: 2**15]))

@@ -85,7 +85,8 @@ def _end_of_rows(content: bytes, start: int, sep: str, width: int) -> int:
             break
         row: list[str] = next(_rows(line, sep), [])
         figures = any(re.fullmatch(r"[-+0-9.,]+", cell.strip()) for cell in row)
-        if line.strip() and (len(row) >= width or (figures and len(row) > 1)):
+        record = len(row) > 1 and (figures or bool(re.fullmatch(r"[^\s:]+", row[0].strip())))
+        if line.strip() and (len(row) >= width or (record and any(row[1:]))):
             break
         end = at
     return end
@@ -173,7 +174,7 @@ def read_delimited(content: bytes, reading: Reading) -> pd.DataFrame:
     if found is None or not re.compile(rb"\S").search(content, found.end()):
         raise ValueError(f"The file has a header ({listing(header, 4)}) but no rows.")
     # R's write.table leaves the column of row names without a name.
-    if all(
+    if any(row and row[-1] for row in rows[at + 1 :]) and all(
         len(row) == len(header) + 1 and row[0] == str(n)
         for n, row in enumerate(rows[at + 1 : at + 4], 1)
     ):

@@ -27,7 +27,7 @@ _LIBRARIES = {
     "sas7bdat": "pyreadstat",
     "xport": "pyreadstat",
 }
-_ERRORS = {  # By which each library reports a damaged file.
+_ERRORS = {  # By which each library reports a damaged file. Older versions lack some.
     "pyarrow": ["ArrowException"],
     "pyreadstat": ["PyreadstatError", "ReadstatError"],
     "python_calamine": ["CalamineError"],
@@ -130,7 +130,9 @@ def read_binary(path: Path, kind: str, reading: Reading) -> pd.DataFrame:
     """Read a file whose cells have types."""
     package = _LIBRARIES.get(kind)
     library = package and optional(package, f"Reading {path.name}")
-    damaged = FILE_ERRORS + tuple(getattr(library, n) for n in _ERRORS.get(package or "", ()))
+    damaged = FILE_ERRORS + tuple(
+        getattr(library, n, OSError) for n in _ERRORS.get(package or "", ())
+    )
     try:
         if kind in ("xlsx", "xls"):
             return read_xlsx(path, library, reading) if kind == "xlsx" else read_xls(path, reading)

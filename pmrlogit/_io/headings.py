@@ -20,12 +20,15 @@ _MARK = re.compile(
 )
 _PREFIX = re.compile(r"(?i)^(?:(?:yr|years?|ages?)[._]?|[xya]_?|_)(?=[.0-9]|(?:ge|lt)[0-9])")
 _DOTTED = re.compile(r"\.?([0-9]+)\.([0-9]+)\.?")
-_PARTIAL = re.compile(r"(?i)partial|incomplete|\bpart\b|to date|ytd|\bjan")
+_PARTIAL = re.compile(
+    r"(?i)partial|incomplete|\bpart\b|ytd|half|quarter|month|week|through|until|\bto [a-z]|\bjan"
+)
 
 
 def whole_periods(labels: pd.Series, reading: Reading, also: Any = ()) -> pd.Series:
     """Mark the rows of periods that are over. Part of a year's deaths is not that year's rate."""
-    partial = [label for label in labels.unique() if _PARTIAL.search(str(label)) or label in also]
+    marked = [label for label in labels.unique() if unmarked(label) != label and pd.notna(label)]
+    partial = list(dict.fromkeys([*filter(_PARTIAL.search, marked), *also]))
     if (kept := ~labels.isin(partial)).sum() == 0:
         raise ValueError(f"{listing(partial)} is only part of a year. Give whole years.")
     if partial:

@@ -168,6 +168,11 @@ def figure_columns(
     return causes
 
 
+def _own_unit(cause: str) -> float | None:
+    """Give the unit in a cause's header. Only there is a bare (%) surely that of rates."""
+    return 100.0 if re.search(r"(?i)\((%|per ?cent)\)", cause) else stated_unit([cause])
+
+
 def _wide(
     frame: pd.DataFrame, rest: list[str], by: list[str], per: Any, said: list[str], reading: Reading
 ) -> RateTable:
@@ -175,13 +180,14 @@ def _wide(
     wide = frame[["age", "year", *by, *causes]]
     own = {}
     with suppress(ValueError):
-        own = {name: unit for name in causes if (unit := stated_unit([name]))}
+        own = {name: unit for name in causes if (unit := _own_unit(name))}
     said = [text for text in said if text not in own]
+    units = [f"per {unit:.0f}" for unit in own.values()]
     if not own or (len(own) == len(causes) and len(set(own.values())) == 1):
-        return RateTable(wide, by=by, per=_unit(per, list(own), said))
+        return RateTable(wide, by=by, per=_unit(per, units, said))
     # Each cause has the unit in its header. The rest have the table's, or else that same one.
     if others := [name for name in causes if name not in own]:
-        own |= dict.fromkeys(others, _unit(None if per == 1 else per, said, list(own)))
+        own |= dict.fromkeys(others, _unit(None if per == 1 else per, said, units))
     scaled = {name: numbers(wide[name], f"Column {name!r}") / own[name] for name in causes}
     return RateTable(wide.assign(**scaled), by=by)
 

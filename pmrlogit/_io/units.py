@@ -23,7 +23,7 @@ _SPELLINGS = {
     rf"\bone(?=[ -](?:{_WORD}))": "1",
     rf"\bten(?=[ -](?:{_WORD}))": "10",
     r"(?<=rate)s?(?:per|[_(]?(?=1[0,_]*(?:000|0 thousand)))": " per ",
-    r"(?<=rate)s? ?\(?(?:%|per ?cent\b)": " per 100 ",
+    r"(?<=rate)s? ?(?:\(|in )?(?:%|per ?cent\b)": " per 100 ",
     "\u2030|per '000": " per 1000 ",
 }
 _PER = re.compile(

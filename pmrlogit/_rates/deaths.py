@@ -21,6 +21,7 @@ from .._util.messages import listing, rows, show, suggest, warn
 from .grid import Grid, rest_of
 from .labels import (
     Labels,
+    bare,
     composed,
     extends,
     misspelt,
@@ -29,6 +30,7 @@ from .labels import (
     says_residual,
     says_unknown,
 )
+from .nesting import any_codes
 from .table import RateTable
 from .within import check_apart
 
@@ -47,6 +49,21 @@ def read_causes(data: pd.DataFrame, cause: Any) -> pd.Series:
     return causes
 
 
+def _sharing(label: Any, grid: Grid) -> list[Any]:
+    """List the causes that have any of a label's ICD codes, the narrowest first."""
+    own = any_codes(label) if len(str(label)) > 1 else 0
+    found = [cause for cause in grid.simple if own & any_codes(cause)] if own else []
+    return sorted(
+        (c for c in found if len(str(c)) > 1), key=lambda cause: any_codes(cause).bit_count()
+    )
+
+
+def _by_codes(label: Any, grid: Grid) -> Any:
+    """Give the cause that holds all of a label's ICD codes, as C34 holds C34.9, or None."""
+    narrowest = _sharing(label, grid)[:1]
+    return next((c for c in narrowest if not any_codes(label) & ~any_codes(c)), None)
+
+
 class Deaths:
     """A column of causes, read against a rate table if there is one.
 
@@ -60,6 +77,8 @@ class Deaths:
         self.codes, found = pd.factorize(causes)
         self.found = as_list(found)
         known = {x: None if grid is None else grid.labels.find(x) for x in self.found}
+        if grid is not None:
+            known |= {x: _by_codes(x, grid) for x, cause in known.items() if cause is None}
         self._known = {label: cause for label, cause in known.items() if cause is not None}
         self.unlisted = [x for x in self.found if x not in self._known and not says_no_death(x)]
         self.spans: dict[Any, set[Any]] = {}
@@ -69,10 +88,12 @@ class Deaths:
             self._place(grid)
 
     def _place(self, grid: Grid) -> None:
-        self._seen = set(self._known.values())
+        self._seen: Counter[Any] = Counter()
+        for label, number in self.count(self.marks(self._known)).items():
+            self._seen[self._known[label]] += number
         for label, cause in self._known.items():
             # Beside deaths from its parts, a wide cause labels those that are from none of them.
-            divided = not self._seen.isdisjoint(grid.inner.get(cause, ()))
+            divided = not self._seen.keys().isdisjoint(grid.inner.get(cause, ()))
             self.spans[label] = {cause} if divided else grid.span([cause])
         self._named = set().union(*self.spans.values())
         # A mere "total" that its causes add up to need not be every death.
@@ -81,6 +102,7 @@ class Deaths:
         unnamed = set(grid.simple) - self._named | rest
         for label in self.unlisted:
             span = set() if says_unknown(label) else unnamed if says_residual(label) else rest
+            span = span | grid.span(_sharing(label, grid))
             if not span:
                 self.unplaced.append(label)
                 continue
@@ -240,7 +262,7 @@ class Deaths:
         check_apart(grid, causes, span | self._named, self._seen)
         # A remainder is for just such deaths, unless they are a listed cause under another name.
         unseen = [c for c in grid.simple if c in narrow - self._named - {grid.rest}]
-        self._refuse_near_misses(named, unseen, shorter=True)
+        self._refuse_near_misses(named, sorted(narrow, key=str), shorter=True)
         taken = [x for x in named if x in counted]
         if named and (unseen or (taken and says_residual(grid.rest))):
             fate = f"counted as {show(grid.rest)}" if taken else "left out"
@@ -254,10 +276,11 @@ class Deaths:
         self, labels: list[Any], causes: list[Any], shorter: bool = False
     ) -> None:
         """Refuse labels that are a slip from a cause or have more words; fewer, if `shorter`."""
+        names = list(map(bare, causes))
         for label in labels:
             near = (
                 extends(c, label) if shorter else misspelt(label, c) or extends(label, c)
-                for c in causes
+                for c in names
             )
             for cause in compress(causes, near):
                 raise ValueError(
@@ -274,6 +297,12 @@ class Deaths:
         parts = [
             cause for cause in grid.simple if cause in self.spans[label] - {self._known.get(label)}
         ]
+        if _BEYOND in self.spans[label]:
+            raise ValueError(
+                f"{self.where([label])}, which may be any of {listing(parts, 5)}, or a cause that "
+                "the rate table lacks. Give them their finer causes; or give the table a total, "
+                "or a cause for the remaining deaths."
+            )
         advice = "Give them their finer causes"
         if self._known.get(label) in grid.inner:
             advice += f" ({show(rest_of(self._known[label]))} if none of those)"

@@ -18,7 +18,9 @@ from .._util.messages import listing, rows, show, suggest
 from .._util.rounding import rounding
 from .intervals import interval_labels, locate, neighbours
 from .labels import (
+    BOTH,
     Labels,
+    as_number,
     excludes,
     folded,
     says_all_causes,
@@ -36,17 +38,14 @@ def rest_of(cause: Any) -> str:
     return f"rest of {cause}"
 
 
-def _other_levels(found: list[Any], level: Any, others: list[Any], of_sex: bool) -> list[Any]:
-    """List the values that are surely not a level. A lone value may only spell it oddly."""
-    if of_sex and (sex := sex_of(level)) in ("F", "M"):
-        return [
-            v
-            for v in found
-            if sex_of(v) == {"F": "M", "M": "F"}[sex] or (sex_of(v) is None and len(found) > 1)
-        ]
-    odd = [v for v in found if Labels([level, *others]).find(v) != level]
-    odd = [v for v in odd if v in others or not folded(v).startswith(folded(level))]
-    return [v for v in odd if len(found) > 1 or folded(v).startswith(tuple(map(folded, others)))]
+def _is_level(value: Any, level: Any, others: list[Any], of_sex: bool) -> bool:
+    """Tell whether a value is a level, however written: 'Male' or 'white' for 'M' or 'W'."""
+    if (own := Labels([level, *others]).find(value)) is not None:
+        return bool(own == level)
+    if of_sex and sex_of(level) in ("F", "M"):
+        return sex_of(value) in (sex_of(level), BOTH, "unknown")
+    one, two = folded(value), folded(level)
+    return as_number(value) is None and (one.startswith(two) or two.startswith(one))
 
 
 @register("grid")
@@ -102,11 +101,9 @@ class Grid:
         """Write causes as the table does. 'other' is what its total has besides its causes."""
         found = []
         for label in labels:
-            if (cause := self.labels.find(label)) is None:
-                cause = (
-                    self.rest if says_residual(label) and self.rest in self.remainders else label
-                )
-            found.append(cause)
+            rest = self.rest in self.remainders and folded(label) in ("other", "other causes")
+            cause = self.labels.find(label)
+            found.append(cause if cause is not None else self.rest if rest else label)
         return found
 
     def without(self, added: Any) -> Grid:
@@ -306,8 +303,8 @@ class Grid:
             names = ("sex", "gender") if of_sex else (folded(name),)
             for at in (at for at, own in enumerate(data.columns) if folded(own) in names):
                 values = data.iloc[:, at]
-                wrong = _other_levels(list(values.dropna().unique()), level, others, of_sex)
-                if wrong:
+                found = values.dropna().unique()
+                if wrong := [v for v in found if not _is_level(v, level, others, of_sex)]:
                     raise ValueError(
                         f"The rates are those of {name} {show(level)}, but column "
                         f"{show(values.name)} has {listing(wrong, 3)} in "

@@ -132,12 +132,12 @@ def _skipped(lowers: Array) -> int | None:
 
 
 def around_midpoints(middles: Array, name: Any) -> Array | None:
-    """Give the whole-numbered edges of intervals, if most bare numbers are such as 42.5."""
+    """Give the whole-numbered edges of intervals, if bare numbers have any such as 42.5."""
     halves = middles % 1 == 0.5
-    if len(middles) < 2 or halves.mean() <= 0.5:
+    if len(middles) < 2 or not halves.any() or np.diff(middles).min() < 1:
         return None
     # Two neighbours of one width meet halfway, and each edge gives the next.
-    for at in np.flatnonzero(halves[1:] & halves[:-1]) + 1:
+    for at in range(1, len(middles)):
         signs = (-1.0) ** np.arange(len(middles) + 1)
         sums = np.append(0, np.cumsum(2 * middles * signs[1:]))
         edges = signs * (sums - sums[at] + signs[at] * (middles[at - 1] + middles[at]) / 2)

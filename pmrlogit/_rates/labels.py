@@ -63,7 +63,7 @@ def _as_cut(label: Any) -> str:
     return next(filter(text.startswith, _cut_starts()), folded(label))
 
 
-def _bare(label: Any) -> Any:
+def bare(label: Any) -> Any:
     """Take off what WONDER adds to a name: the mark of a ranked cause, and its codes."""
     return _ADDED.sub("", label).strip() if isinstance(label, str) else label
 
@@ -99,7 +99,7 @@ class Labels:
         for label in self._own:
             kind = "text" if isinstance(label, str) else "number"
             own = [("same", composed(label)), (kind, as_number(label)), ("fold", folded(label))]
-            for form in [*own, ("cut", _as_cut(label)), ("bare", folded(_bare(label)))]:
+            for form in [*own, ("cut", _as_cut(label)), ("bare", folded(bare(label)))]:
                 forms.setdefault(form, []).append(label)
         return forms
 
@@ -127,9 +127,12 @@ def _says(pattern: str) -> Callable[[Any], bool]:
 
 _EVERY = r"all|total|overall|any|every|toutes|todas|tutte|alle"
 _DEATHS = r"causes?|deaths?|mortality|causas|(todes)?ursachen"
+_EVERY_CODE = r"a00 ?- ?[ryz]\d\d( ?, ?u00-y89)?|0?0[01]\*?-e?999\*?|a r v y"
 _ALL_CAUSES = (
-    rf"(deaths |mortality )?(from )?({_EVERY}) ?(les |las |le )?({_DEATHS})"
-    r"( (of death|combined|deaths|mortality|rate|total))*( ?\(.*\))?|a00 ?- ?[yz]\d\d|0?01-e?999"
+    rf"(deaths |mortality |total\W+|({_EVERY_CODE}) )?(from )?({_EVERY}) ?(les |las |le )?"
+    rf"({_DEATHS})(,? (of death|combined|deaths|mortality|rate|total|all ages))*"
+    r"( ?[(\[].*[)\]])?\)?( excluding s00.*)?"
+    rf"|{_EVERY_CODE}"
 )
 # A name that can only mean every death, and one that may.
 says_all_causes = _says(_ALL_CAUSES)
@@ -144,12 +147,13 @@ says_cancers = _says(
 # A name for the deaths that have no cause of their own.
 says_residual = _says(
     r"(all ?|any |the )?(others?|ungrouped|rest|remainder|remaining|residual|else|autres?|otras"
-    rf"|andere|sonstige) ?({_DEATHS})?( of death)?( ?\(.*\))?"
+    rf"|andere|sonstige) ?({_DEATHS})?( of death)?( ?\(.*\))?|all other .*\(residual\)"
 )
 # A label that the living are given.
 says_no_death = _says(
     r"[-.]?|0(\.0)?|(still )?(alive|living)|censor\w*|lost.*|ltfu|none|nan|<?na>?|n/a|null|false"
     r"|surviv\w*|emigra\w*|withdr[ae]wn?|not dead|end of .*"
+    r"|.*\b(alive|censored)\b.*|untraced|moved .*"
 )
 # A label for deaths that may be from any cause.
 says_unknown = _says(r"\?+|.*\b(unknown|unk|missing|uncoded|excluded?|not (known|stated))\b.*")
@@ -180,8 +184,8 @@ def check_levels(values: Any, levels: Any, what: str) -> None:
     if values.dtype.kind != "O" or isinstance(values.dtype, pd.CategoricalDtype):
         return
     texts = pd.Index([level for level in levels if isinstance(level, str)], dtype=object)
-    bare = pd.Index([text.strip(".,;:'\" \t\n\xa0\u200b").casefold() for text in texts.tolist()])
-    if len(alike := texts[bare.duplicated(keep=False)]):
+    plain = pd.Index([text.strip(".,;:'\" \t\n\xa0\u200b").casefold() for text in texts.tolist()])
+    if len(alike := texts[plain.duplicated(keep=False)]):
         raise ValueError(
             f"{what} has {listing(alike, 4)}, which differ only by a space, a stop or letter "
             "case. Recode them as one or, if they differ, make the column a pandas Categorical."

@@ -7,10 +7,13 @@ from functools import lru_cache, reduce
 from operator import or_
 from typing import Any
 
-from .icd.codes import read_ranges
+from .icd.codes import code_text, read_ranges
 from .labels import says_total
 
 _ENDING = re.compile(r"(?i)\((\*?[a-z][0-9]{2}[^()]*|[0-9]{3}(?![0-9])[^()]*)\)\s*$")
+_CODES = re.compile(
+    r"(?i)((?:[a-z][0-9]{2}(?:\.?[0-9])?|[0-9]{3}(?:\.[0-9])?)\*?(?:[-_](?!$)|$)){1,2}"
+)
 
 
 def _place(key: int) -> int:
@@ -30,6 +33,14 @@ def codes(label: Any) -> int:
     except ValueError:
         return 0
     return reduce(or_, ((2 << _place(high - 1)) - (1 << _place(low)) for low, high in spans))
+
+
+def any_codes(label: Any) -> int:
+    """Do the same for a label that is only a code or a range, or a letter for all its codes."""
+    if isinstance(label, str) and re.fullmatch("[A-Za-z]", label):
+        return codes(f"({label}00-{label}99)")
+    text = code_text(label)
+    return codes(f"({text.replace('_', '-')})") if _CODES.fullmatch(text) else codes(label)
 
 
 def nesting(causes: list[Any]) -> dict[Any, list[Any]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -580,8 +581,8 @@ class RateTable:
         causes = grid.named(as_list(causes))
         grid.total(causes)
         rest = grid.outside(grid.span(causes))
-        check_apart(grid, rest, grid.span(causes + rest), set())
-        check_apart(grid, causes, grid.span(causes + rest), set())
+        check_apart(grid, rest, grid.span(causes + rest), Counter())
+        check_apart(grid, causes, grid.span(causes + rest), Counter())
         grid.elements(causes + rest)
         return rest
 

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._util.inputs import as_list
@@ -14,14 +16,15 @@ from .._util.messages import listing, show
 from .grid import Grid
 from .icd.groups import read_groups
 from .labels import folded, misspelt, says_cancers, says_residual, says_subtotal, says_total
-from .nesting import codes
+from .nesting import any_codes, codes
 
 _TUMOUR = re.compile(
     r"(?!.*(benign|non.?(cancer|malig|neopl)|in situ|except|other than)).*"
     r"(cancer|malignan|neoplasm|leuka?emia|[a-z]{3}(?<!glauc)omas?\b|hodgkin|\bmn\b|\bca\b).*"
 )
 _SITES = {"lung", "nasal", "larynx", "pleura", "stomach", "colon", "rectum", "pancreas", "bladder"}
-_SITES |= {"breast", "prostate", "brain"}
+_SITES |= {"breast", "prostate", "brain", "liver", "kidney", "oesophagus", "esophagus"}
+_MANY = 10  # Deaths, of which a cause with half of all the rates would have some.
 _ANY_CAUSE = {"all", "total", "cause", "disease", "death", "system", "other", "and", "the", "from"}
 
 
@@ -43,32 +46,38 @@ def _named_within(grid: Grid, cause: Any) -> list[Any]:
     parts = [part for part in grid.simple if part not in apart and grid.exceeds(cause, [part])]
     if not says_cancers(cause):
         return [part for part in parts if _words(cause) & _words(part)]
-    sites = _SITES if says_subtotal(cause) else ()
-    return [part for part in parts if _TUMOUR.fullmatch(folded(part)) or folded(part) in sites]
+    return [part for part in parts if _TUMOUR.fullmatch(folded(part)) or folded(part) in _SITES]
 
 
-def _doubts(grid: Grid, asked: list[Any], beside: set[Any], seen: set[Any]) -> Iterator[str]:
+def _doubts(grid: Grid, asked: list[Any], beside: set[Any], seen: Counter[Any]) -> Iterator[str]:
     """Say which of some simple causes may share deaths with any that are `beside` them."""
     summed = {part for total in grid.totals for part in grid.sums.get(total, ())}
-    coded = [cause for cause in grid.simple if cause in beside and codes(cause)]
     # Where no death is labelled with a cause, equal rates are the sign that it is a sum.
     equal = {
         c: parts
         for c, parts in grid.possible_sums
         if not any(map(says_residual, [c, *parts[:1] * (len(parts) == 1)]))
     }
+    labelled = {*seen, grid.rest}.union(*(grid.sums.get(cause, ()) for cause in seen))
     for cause in asked:
-        if says_total(cause) and cause not in summed | seen:
+        if says_total(cause) and cause not in {*summed, *seen}:
             yield f"By its name, {show(cause)} is a total, though other causes exceed it."
-        unused = seen and cause not in seen and grid.rest not in (None, cause) and not grid.totals
-        if unused and grid.exceeds(cause, [c for c in grid.simple if c != cause]):
+        rates = grid._rates([cause])
+        unused = seen.total() >= _MANY and cause not in labelled and not grid.totals
+        if (
+            unused
+            and (rates > 0).any()
+            and grid.exceeds(cause, [c for c in grid.simple if c != cause])
+        ):
             yield f"No death is from {show(cause)}, whose rates exceed all the others' together."
-        span, own = grid.span([cause]), codes(cause)
-        sharing = [c for c in coded if own & codes(c) not in (0, own)] if own else []
+        span, own = grid.span([cause]), any_codes(cause)
+        # Whether a bare category holds its subdivisions was settled when it was read.
+        others = grid.simple if codes(cause) or own.bit_count() > 10 else []
+        sharing = [c for c in others if c in beside and own & any_codes(c) not in (0, own)]
         for reason, inside in (
             ("codes", sharing),
             ("names", _named_within(grid, cause)),
-            ("rates", [] if cause in seen else equal.get(cause, [])),
+            ("rates", [] if cause in seen or np.ptp(rates) == 0 else equal.get(cause, [])),
         ):
             if inside := [part for part in inside if part in beside and part not in span]:
                 yield f"By their {reason}, {show(cause)} may overlap {listing(inside, 5)}."
@@ -81,10 +90,10 @@ def _doubts(grid: Grid, asked: list[Any], beside: set[Any], seen: set[Any]) -> I
             )
 
 
-def check_apart(grid: Grid, causes: list[Any], beside: set[Any], seen: set[Any]) -> None:
+def check_apart(grid: Grid, causes: list[Any], beside: set[Any], seen: Counter[Any]) -> None:
     """Refuse causes that seem to hold others of those `beside` them, unknown to the table.
 
-    Some deaths are labelled with the causes `seen`.
+    `seen` counts the deaths that are labelled with each cause.
     """
     span = grid.span([cause for cause in causes if cause not in grid.totals])
     if not span.isdisjoint(grid.totals):  # The total's remainder is it less all the others.

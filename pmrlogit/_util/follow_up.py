@@ -15,6 +15,7 @@ from .limits import OLDEST
 from .messages import listing, rows, show, warn
 from .rounding import ranks, rounding, tidy
 
+AGES = {"age", "age at death"}  # Columns of any model that can only be ages in years.
 _AGE = re.compile(r"(?i)(?<![a-z])age|(?-i:Age)")
 
 

@@ -134,10 +134,11 @@ def check_repeats(
     """Refuse workers whose time or death is counted twice.
 
     A worker may have several rows, one after another. Workers who share an id are told apart by
-    their dates. Without ids, only deaths whose ages are known to the day can be seen to be copies.
+    their dates. Without ids, only deaths with two times known to the day are surely copies.
     """
     if (ids := id_column(data, id)) is None:
-        again = dead & (np.abs(leave - np.round(leave, 2)) > ROUNDING)
+        exact = [np.abs(times - np.round(times, 2)) > ROUNDING for times in (enter, leave, years)]
+        again = dead & exact[1] & ((exact[0] & (enter < leave)) | (exact[2] & (years != leave)))
         again[again] = pd.Index(leave[again]).duplicated(keep=False)
         again[again] = copies(data[again])
         how = "are identical to earlier rows"
@@ -156,9 +157,14 @@ def check_repeats(
 def check_repeated_deaths(data: pd.DataFrame, dead: Array, age: Any, year: Any) -> None:
     """Do the same for rows without follow-up, which may lack an age or a year."""
     ids = id_column(data)
-    if (age not in data) if ids is None else pd.Index(ids).is_unique:
+    unique = ids is not None and pd.Index(ids).is_unique
+    if (age not in data) if ids is None else unique and is_numeric_dtype(ids):
         return
     ages, years = times_in(data, age), times_in(data, year)
+    if unique:  # One id may still be written in two ways. Only rows alike in age need the search.
+        dead = dead & pd.Index(ages).duplicated(keep=False)
+        data, ages, years, dead = data[dead], ages[dead], years[dead], dead[dead]
+        ids = id_column(data)
     if ids is not None and np.isnan(ages).all():  # Nothing tells namesakes apart but their rows.
         dead, ages = dead & ids.duplicated(keep=False).to_numpy(), np.zeros(len(data))
         dead[dead] = copies(data[dead], keep=False)

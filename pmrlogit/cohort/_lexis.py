@@ -70,15 +70,15 @@ class Lifelines:
         """Read a cohort. Unless `exact`, whole ages and years stand for their middles."""
         data, exact = as_frame(data), flag(exact, "exact_times")
         enter, leave = read_follow_up(data, entry, age, exact, year is not None)
-        years, rough = leave, not exact and are_whole(data[age])
+        years, slack = leave, LEAP_DAYS
         if year is not None:
             years = finite_column(data, year, "the year at exit (year=)")
             years = tidy(years, rounding(data[year], 2000))
-            if not exact and are_whole(years):
-                years, rough = years + 0.5, True
-        return cls(
-            data, age, year, enter, leave, years, entry is not None, 1 if rough else LEAP_DAYS
-        )
+        if year is not None and not exact:
+            given = [finite_column(data, n, "ages") for n in (entry, age, year) if n is not None]
+            slack += 1 if any(map(are_whole, given)) else 0.15 * are_whole(tidy(10 * years))
+            years = years + 0.5 * are_whole(years)
+        return cls(data, age, year, enter, leave, years, entry is not None, slack)
 
     def with_measures(self, exposures: Any) -> Any:
         """Add to some exposures the functions of any columns that a history measured at exit."""

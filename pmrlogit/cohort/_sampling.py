@@ -12,11 +12,11 @@ from .._rates.table import RateTable, check_table
 from .._util.arrays import Array
 from .._util.follow_up import at_risk_between, warn_of_never_at_risk
 from .._util.inputs import as_list, random_generator, real, whole
+from .._util.limits import MOST_ROWS
 from .._util.messages import listing, strict_keywords
 from ._groups import read_groups
 from ._lexis import Lifelines
 
-MOST_ROWS = 20_000_000
 _CELLS = 4_000_000  # Sets times workers that are compared at once.
 
 
@@ -232,7 +232,7 @@ def person_time_controls(
     time = lifelines.leave - lifelines.enter
     if not time.any():
         raise ValueError("The cohort has no person-time: every exit is at entry.")
-    drawn = rng.choice(len(time), whole(size, "size", 1), p=time / time.sum())
+    drawn = rng.choice(len(time), whole(size, "size", 1, MOST_ROWS), p=time / time.sum())
     moments = lifelines.enter[drawn] + time[drawn] * rng.random(size)
     ages = np.append(lifelines.leave[cases], moments)
     is_case = np.repeat([1, 0], [len(cases), size])

@@ -24,6 +24,7 @@ from .._util.inputs import (
     real,
     whole,
 )
+from .._util.limits import MOST_ROWS
 from .._util.messages import caller_variables, check_choice, listing, rows, strict_keywords
 from ._lexis import Lifelines
 
@@ -79,7 +80,7 @@ def simulate_workers(
     >>> round(float((dose > 0).mean()), 2)
     0.37
     """
-    size, rng = whole(size, "size", 1), random_generator(rng)
+    size, rng = whole(size, "size", 1, MOST_ROWS), random_generator(rng)
     ranges = [array(hired, "hired", least=0), array(age_hired, "age_hired", least=0)]
     if any(ends.shape != (2,) or ends[0] > ends[1] for ends in ranges):
         raise ValueError("hired and age_hired must each be a pair: the earliest and the latest.")

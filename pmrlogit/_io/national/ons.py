@@ -23,10 +23,9 @@ _COLUMNS = {
     "cause": r"icd([0-9]+)?(code)?",
     "year": "yr|year",
     "sex": "sex",
-    "age": "age(group)?",
+    "age": "age(group)?(note[0-9]+)?",
     "value": "ndths|numberofdeaths|pops?",
 }
-_WORDED = {"icd10", "year", "sex", "age", "numberofdeaths"}
 _NEONATAL = r"(?i)neonat.*"
 
 
@@ -50,7 +49,7 @@ def ons_columns(header: Sequence[Any], worded: bool = True) -> dict[str, Any] | 
         {"yr", "sex", "age", "pop"},
         {"year", "agegroup", "sex", "pops"},
     )
-    deaths = "ndths" in names or (worded and set(names) - {"", "none"} == _WORDED)
+    deaths = "ndths" in names or (worded and "numberofdeaths" in names)
     return found if people or (deaths and len(found) == len(_COLUMNS)) else None
 
 

@@ -9,11 +9,13 @@ from typing import Any
 import pandas as pd
 
 from ..._history.history import ExposureHistory
+from ..._util.follow_up import are_whole
 from ..._util.inputs import as_list
 from ..steps import Steps
 from .deaths import Deaths
 from .files import Records, find_column, read_records
 from .settings import Settings
+from .times import are_years
 
 _PASSED = (
     "overlap",
@@ -98,6 +100,11 @@ class Jobs:
             dates["died"] = deaths.times.given("died")
         if "born" not in dates:
             dates["born"] = deaths.times.births()
+        if self._options.get("exact_times"):  # It is said of the jobs' years, not of these.
+            dates = {
+                key: own + 0.5 if are_years(own) and are_whole(own) else own
+                for key, own in dates.items()
+            }
         workers = pd.DataFrame({"id": frame["id"], **dates})
         workers = workers[frame["age"].notna() & workers["born"].notna()]
         jobs = self.jobs.frame.assign(id=self.jobs.frame[self._id])
