@@ -6,6 +6,8 @@ import csv
 import io
 import re
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -94,11 +96,17 @@ def _end_of_rows(content: bytes, start: int, sep: str, width: int) -> int:
 
 def _quotes_are_regular(body: memoryview, sep: str) -> bool:
     """Tell whether quotation marks only open and close cells. Arrow passes over any others."""
-    letters = np.frombuffer(body, np.uint8)
-    quotes, edge = np.flatnonzero(letters == ord('"')), np.zeros(256, dtype=bool)
+    letters, edge = np.frombuffer(body, np.uint8), np.zeros(256, dtype=bool)
     edge[list(f'{sep}"\r\n'.encode())] = True
-    beside = (letters.take(at, mode="clip") for at in (quotes[::2] - 1, quotes[1::2] + 1))
-    return len(quotes) % 2 == 0 and all(edge[own].all() for own in beside)
+    inside = 0
+    for start in range(0, len(letters), _SAMPLE):  # So much fits in the processor's cache.
+        quotes = np.flatnonzero(letters[start : start + _SAMPLE] == ord('"'))
+        quotes[inside::2] += start - 1
+        quotes[1 - inside :: 2] += start + 1
+        if not edge.take(letters.take(quotes, mode="clip")).all():
+            return False
+        inside = (inside + len(quotes)) % 2
+    return not inside
 
 
 def _squared(body: str, sep: str, width: int, above: int) -> bytes:
@@ -129,7 +137,7 @@ def _columns(body: bytes | memoryview, sep: str, width: int, quoted: bool) -> An
     names = list(map(str, range(width)))
     return pyarrow.csv.read_csv(
         pa.py_buffer(body),
-        pyarrow.csv.ReadOptions(column_names=names, block_size=2**22),
+        pyarrow.csv.ReadOptions(column_names=names, block_size=2**24),
         pyarrow.csv.ParseOptions(
             delimiter=sep, newlines_in_values=quoted, ignore_empty_lines=False
         ),
@@ -144,11 +152,12 @@ def _columns(body: bytes | memoryview, sep: str, width: int, quoted: bool) -> An
 
 def _read_rows(content: bytes, span: slice, sep: str, width: int, above: int) -> Any:
     body, quoted = memoryview(content)[span], content.find(b'"', span.start, span.stop) >= 0
-    try:
-        if sep != " " and (not quoted or _quotes_are_regular(body, sep)):
-            return _columns(body, sep, width, quoted)
-    except pa.ArrowInvalid:  # It does not say which row.
-        pass
+    if sep != " ":
+        with suppress(pa.ArrowInvalid), ThreadPoolExecutor(1) as pool:  # It does not say which row.
+            regular = pool.submit(lambda: not quoted or _quotes_are_regular(body, sep))
+            table = _columns(body, sep, width, quoted)
+            if regular.result():
+                return table
     return _columns(_squared(str(body, "utf-8"), sep, width, above), sep, width, True)
 
 

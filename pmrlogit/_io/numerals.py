@@ -33,7 +33,10 @@ def starts_with_digit(cells: Any) -> Array:
 def _zero_first(letters: Array, starts: Array) -> bool:
     """Tell whether a cell is such as 007, or 0x1F, which Arrow would read as a number."""
     at = np.flatnonzero(letters.take(starts[:-1], mode="clip") == ord("0"))
-    return bool((letters[starts[at[starts[at + 1] > starts[at] + 1]] + 1] >= ord("0")).any())
+    second = starts.take(at) + 1
+    return bool(
+        ((letters.take(second, mode="clip") >= ord("0")) & (starts[1:].take(at) > second)).any()
+    )
 
 
 def _with_points(cells: Any) -> Any:
@@ -41,7 +44,11 @@ def _with_points(cells: Any) -> Any:
     chunks = []
     for chunk in cells.chunks:
         present, starts, letters = chunk.buffers()
-        buffers = [present, starts, pa.py_buffer(letters.to_pybytes().replace(b",", b"."))]
+        text = np.frombuffer(letters, np.uint8)
+        points = (text == ord(",")).view(np.uint8)
+        points *= ord(".") - ord(",")
+        points += text
+        buffers = [present, starts, pa.py_buffer(points)]
         chunks.append(pa.Array.from_buffers(chunk.type, len(chunk), buffers, offset=chunk.offset))
     return pa.chunked_array(chunks)
 
@@ -65,8 +72,10 @@ def plain_numbers(cells: Any, mark: str, missing: list[str]) -> Array | None:
     cells = _with_points(cells) if comma else cells
     whole = not (mark and (comma or point or lettered))
     try:
-        numbers = cells.cast(pa.int64() if whole else pa.float64()).to_numpy()
+        kind = pa.int64() if whole else pa.float64()  # A chunk at a time stays in the cache.
+        parts = [chunk.cast(kind).to_numpy(zero_copy_only=False) for chunk in cells.chunks]
     except pa.ArrowInvalid:
         return None
+    numbers = np.concatenate(parts)
     exact = np.fmax.reduce(numbers, initial=0) < 1e15 and np.fmin.reduce(numbers, initial=0) > -1e15
-    return np.require(numbers, requirements="W") if exact else None
+    return numbers if exact else None

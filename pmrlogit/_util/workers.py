@@ -161,8 +161,8 @@ def check_repeated_deaths(data: pd.DataFrame, dead: Array, age: Any, year: Any) 
     if (age not in data) if ids is None else unique and is_numeric_dtype(ids):
         return
     ages, years = times_in(data, age), times_in(data, year)
-    if unique:  # One id may still be written in two ways. Only rows alike in age need the search.
-        dead = dead & pd.Index(ages).duplicated(keep=False)
+    if unique:  # One id may still be written in two ways. Only rows alike in time need the search.
+        dead = dead & pd.Index(4096 * ages + np.nan_to_num(years)).duplicated(keep=False)
         data, ages, years, dead = data[dead], ages[dead], years[dead], dead[dead]
         ids = id_column(data)
     if ids is not None and np.isnan(ages).all():  # Nothing tells namesakes apart but their rows.

@@ -23,7 +23,7 @@ from .._util.rounding import rounding, tidy
 from .._util.workers import check_repeats, worker_numbers
 
 _SLIVER = 1e-9  # Years. A cut nearer than this to another is the same cut, rounded differently.
-_CHUNK = 10_000
+_CHUNK, _PIECES = 10_000, 2_000_000  # The most workers, and pieces of their time, held at once.
 LEAP_DAYS = 0.01  # Years by which a year found from two ages may be out, as leap days fall.
 _Cuts = tuple[Array, Array]
 
@@ -118,8 +118,9 @@ class Lifelines:
             history, lag, edges = doses
             ids = column(self.data, history._id, "finding each worker's exposure periods")
             workers = history._workers(ids)
-        total = -(-len(self.data) // _CHUNK)
-        for at, some in progress("Person-years", "chunk", self.chunks(_CHUNK), total=total):
+        size = min(_CHUNK, _PIECES // (1 + len(ages) + len(years) + (len(edges) if doses else 0)))
+        total = -(-len(self.data) // size)
+        for at, some in progress("Person-years", "chunk", self.chunks(size), total=total):
             if doses:
                 curves = DoseCurves(history._periods.take(workers[at]), lag, some.leave)
                 yield at, some, some.split(ages, years, curves.cuts(edges)), curves

@@ -75,7 +75,7 @@ def _parse(text: str) -> dict[str, Any]:
         shown = f": {line[:100]}" * bool(line)
         raise ValueError(f"This is not a valid study file. {error}{shown}. {advice}") from None
     level: list[Any] = [((key,), value) for key, value in content.items()]
-    for _ in range(MOST_NESTING):
+    for _ in range(MOST_NESTING + 1):
         level = [
             ((*keys, key) if type(value) is dict else keys, part)
             for keys, value in level
