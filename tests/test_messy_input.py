@@ -1,5 +1,7 @@
 """Untidy names, codes and records give the tidy input's figures, worked by hand, or an error."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -180,3 +182,24 @@ def test_an_instant_has_no_peak():
 def test_input_past_a_limit_is_named(work, name):
     with pytest.raises(ValueError, match=f"{name}.*past the limit"):
         work(pmr.datasets.load_nickel())
+
+
+def test_a_count_that_the_labels_cannot_give_is_blank():
+    table = rates(lung=[100, 130], heart=[400, 900], **TOTAL)
+    with pytest.warns(pmr.exceptions.ValueWarning, match="'other'"):
+        found = mortality_table(cohort({"lung": 20, "other": 30}), table)
+    assert found["observed"].fillna(-1).to_dict() == {"All causes": 50, "lung": 20, "heart": -1}
+    assert "nan" not in repr(found)
+
+
+def test_a_worker_may_be_at_risk_once_in_each_stratum():
+    once = pd.DataFrame({"id": range(6), "t": range(200, 206), "y": 1, "x": [1, 0, 1, 0, 0, 1]})
+    twice = pd.concat([once.assign(event=1), once.assign(event=2)], ignore_index=True)
+    fit = partial(pmr.CohortCox.from_formula, "y ~ x", entry=None, age="t")
+    assert fit(twice, strata="event").fit().params["x"] == pytest.approx(
+        fit(once).fit().params["x"]
+    )
+    with pytest.raises(ValueError, match="counted twice"):
+        fit(twice)
+    sets = pmr.cohort.risk_sets(once.assign(cause="a", year=1990), case="a", entry=None, age="t")
+    assert len(sets) == 6 + 5 + 4 + 3 + 2 + 1

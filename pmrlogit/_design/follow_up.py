@@ -94,7 +94,7 @@ def cox_design(formula: str, scope: Scope, subset: Any, options: dict[str, Any])
         exposures = Exposures(functions, selection.take(given), age, year)
         exposures.check(frame[names], enter, leave)
         episodes = split(sets, ages, exposures, names, len(names) < len(varying))
-    check_repeats(frame, died, enter, leave, years)
+    check_repeats(frame, died, enter, leave, years, strata=strata)
     workers = worker_numbers(frame, years - leave, enter, leave)
     if year in read:
         hindsight.check_one_birth(frame, workers, years - leave, year)

@@ -30,7 +30,6 @@ from .labels import (
     says_residual,
     says_unknown,
 )
-from .nesting import any_codes
 from .table import RateTable
 from .within import check_apart
 
@@ -49,21 +48,6 @@ def read_causes(data: pd.DataFrame, cause: Any) -> pd.Series:
     return causes
 
 
-def _sharing(label: Any, grid: Grid) -> list[Any]:
-    """List the causes that have any of a label's ICD codes, the narrowest first."""
-    own = any_codes(label) if len(str(label)) > 1 else 0
-    found = [cause for cause in grid.simple if own & any_codes(cause)] if own else []
-    return sorted(
-        (c for c in found if len(str(c)) > 1), key=lambda cause: any_codes(cause).bit_count()
-    )
-
-
-def _by_codes(label: Any, grid: Grid) -> Any:
-    """Give the cause that holds all of a label's ICD codes, as C34 holds C34.9, or None."""
-    narrowest = _sharing(label, grid)[:1]
-    return next((c for c in narrowest if not any_codes(label) & ~any_codes(c)), None)
-
-
 class Deaths:
     """A column of causes, read against a rate table if there is one.
 
@@ -77,8 +61,9 @@ class Deaths:
         self.codes, found = pd.factorize(causes)
         self.found = as_list(found)
         known = {x: None if grid is None else grid.labels.find(x) for x in self.found}
-        if grid is not None:
-            known |= {x: _by_codes(x, grid) for x, cause in known.items() if cause is None}
+        # Of a label that is an ICD code: the causes that have it, with None for any part left.
+        self._coded = {x: grid.with_codes(x) for x in known if grid and known[x] is None}
+        known |= {x: own[0] for x, own in self._coded.items() if len(own) == 1}
         self._known = {label: cause for label, cause in known.items() if cause is not None}
         self.unlisted = [x for x in self.found if x not in self._known and not says_no_death(x)]
         self.spans: dict[Any, set[Any]] = {}
@@ -102,7 +87,8 @@ class Deaths:
         unnamed = set(grid.simple) - self._named | rest
         for label in self.unlisted:
             span = set() if says_unknown(label) else unnamed if says_residual(label) else rest
-            span = span | grid.span(_sharing(label, grid))
+            if sharing := [cause for cause in self._coded[label] if cause is not None]:
+                span = grid.span(sharing) | (span if None in self._coded[label] else set())
             if not span:
                 self.unplaced.append(label)
                 continue
@@ -306,6 +292,8 @@ class Deaths:
         advice = "Give them their finer causes"
         if self._known.get(label) in grid.inner:
             advice += f" ({show(rest_of(self._known[label]))} if none of those)"
+        elif label in self.vague:
+            advice += f" ({show(grid.rest)} if none of those)"
         raise ValueError(
             f"{self.where([label])}, which in the rate table may be any of {listing(parts, 5)} or "
             f"more, so they may or may not be from the causes asked for. {advice}, as "

@@ -28,7 +28,7 @@ from .labels import (
     says_total,
     sex_of,
 )
-from .nesting import nesting, outermost
+from .nesting import CODE_PLACES, code_places, nesting, outermost
 
 _SLIP = 0.02  # The share by which rounded rates may add up to more than their total.
 
@@ -96,6 +96,21 @@ class Grid:
     def labels(self) -> Labels:
         """The causes and the remainders, to be found however they are written."""
         return Labels([*self.causes, *self.remainders])
+
+    @cached_property
+    def _owners(self) -> Array:
+        """For each ICD code, the number of the narrowest simple cause whose label has it, or -1."""
+        owners = np.full(CODE_PLACES, -1)
+        coded = [(at, code_places(cause)) for at, cause in enumerate(self.simple)]
+        for at, places in sorted(coded, key=lambda pair: -len(pair[1])):
+            owners[places] = at
+        return owners
+
+    def with_codes(self, label: Any) -> list[Any]:
+        """List the causes that have a label's ICD codes, and None if no cause has some of them."""
+        if not len(places := code_places(label)):
+            return []
+        return [self.simple[at] if at >= 0 else None for at in np.unique(self._owners[places])]
 
     def named(self, labels: list[Any]) -> list[Any]:
         """Write causes as the table does. 'other' is what its total has besides its causes."""

@@ -220,7 +220,7 @@ def _labelled_edges(intervals: list[_Interval], labels: list[Any], name: Any) ->
         if upper > following:
             raise ValueError(
                 f"{where} overlaps {show(labels[at + 1])}. Keep one set of intervals, "
-                "without subtotals."
+                "without subtotals, or name the column that tells the sets apart in by=."
             )
         if upper < following:
             raise ValueError(

@@ -7,9 +7,13 @@ from functools import lru_cache, reduce
 from operator import or_
 from typing import Any
 
+import numpy as np
+
+from .._util.arrays import Array
 from .icd.codes import code_text, read_ranges
 from .labels import says_total
 
+CODE_PLACES = 36_000
 _ENDING = re.compile(r"(?i)\((\*?[a-z][0-9]{2}[^()]*|[0-9]{3}(?![0-9])[^()]*)\)\s*$")
 _CODES = re.compile(
     r"(?i)((?:[a-z][0-9]{2}(?:\.?[0-9])?|[0-9]{3}(?:\.[0-9])?)\*?(?:[-_](?!$)|$)){1,2}"
@@ -41,6 +45,14 @@ def any_codes(label: Any) -> int:
         return codes(f"({label}00-{label}99)")
     text = code_text(label)
     return codes(f"({text.replace('_', '-')})") if _CODES.fullmatch(text) else codes(label)
+
+
+def code_places(label: Any) -> Array:
+    """Number the codes of a label, other than a mere letter."""
+    if not (bits := any_codes(label) if len(str(label)) > 1 else 0):
+        return np.empty(0, dtype=int)
+    each = np.frombuffer(bits.to_bytes(CODE_PLACES // 8, "little"), np.uint8)
+    return np.flatnonzero(np.unpackbits(each, bitorder="little").view(bool))
 
 
 def nesting(causes: list[Any]) -> dict[Any, list[Any]]:

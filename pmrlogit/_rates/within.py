@@ -19,7 +19,7 @@ from .labels import folded, misspelt, says_cancers, says_residual, says_subtotal
 from .nesting import any_codes, codes
 
 _TUMOUR = re.compile(
-    r"(?!.*(benign|non.?(cancer|malig|neopl)|in situ|except|other than)).*"
+    r"(?!.*(benign|uncertain|non.?(cancer|malig|neopl)|in situ|except|other than)).*"
     r"(cancer|malignan|neoplasm|leuka?emia|[a-z]{3}(?<!glauc)omas?\b|hodgkin|\bmn\b|\bca\b).*"
 )
 _SITES = {"lung", "nasal", "larynx", "pleura", "stomach", "colon", "rectum", "pancreas", "bladder"}

@@ -96,7 +96,7 @@ class Multistage(Risk):
         super()._drop_incomplete(scope, selection, age)
         if self._history is not None:
             unknown = self._history._is_unknown(selection.take(scope.data[self._id]))
-            selection.drop_missing(selection.spread(unknown), "job records")
+            selection.drop_missing(selection.spread(unknown), "job record")
 
     def _learn(self, frame: pd.DataFrame, scope: Scope, age: str) -> Multistage:
         assert self._history is not None

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .arrays import Array
-from .inputs import aligned, check_not_negative, finite_column, flag
+from .inputs import aligned, finite_column, flag
 from .limits import OLDEST
 from .messages import listing, rows, show, warn
 from .rounding import ranks, rounding, tidy
@@ -26,13 +26,14 @@ def is_age(name: Any) -> bool:
 
 def check_ages(ages: Array, index: pd.Index, name: Any) -> None:
     """Refuse ages that nobody has."""
-    check_not_negative(ages, index, f"Column {show(name)}")
-    if (bad := ages > OLDEST).any():
-        raise ValueError(
-            f"Column {show(name)} is above {OLDEST}, so not an age in years, in "
-            f"{rows(index, bad)}: {ages[bad][0]:g}. Convert it or, if it is a code for unknown, "
-            "set it missing. A time of another kind, for Cox's model, needs another name."
-        )
+    for bad, problem in ((ages < 0, "negative"), (ages > OLDEST, f"above {OLDEST}")):
+        if bad.any():
+            other = " In a model, a centred age or another time needs a name such as x or t."
+            raise ValueError(
+                f"Column {show(name)} is {problem}, so not an age in years, in {rows(index, bad)}: "
+                f"{ages[bad][0]:g}. Convert it or, if it is a code for unknown, set it missing."
+                + (other if is_age(name) else "")
+            )
 
 
 def are_whole(times: Any) -> bool:

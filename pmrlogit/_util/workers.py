@@ -129,7 +129,13 @@ def _check_digits(name: str, ids: pd.Index, others: pd.Index) -> None:
 
 
 def check_repeats(
-    data: pd.DataFrame, dead: Array, enter: Array, leave: Array, years: Array, id: Any = "id"
+    data: pd.DataFrame,
+    dead: Array,
+    enter: Array,
+    leave: Array,
+    years: Array,
+    id: Any = "id",
+    strata: Array | None = None,
 ) -> None:
     """Refuse workers whose time or death is counted twice.
 
@@ -143,7 +149,12 @@ def check_repeats(
         again[again] = copies(data[again])
         how = "are identical to earlier rows"
     else:
-        again = _repeated_ids(number_workers(ids, loosely=True)[0], dead, enter, leave, years)
+        workers = number_workers(ids, loosely=True)[0]
+        if strata is not None:  # One worker may be at risk in each, as for recurrent events.
+            workers = np.where(
+                workers < 0, -1, pd.factorize(workers * (strata.max() + 1) + strata)[0]
+            )
+        again = _repeated_ids(workers, dead, enter, leave, years)
         shared = listing(ids[again].unique(), 3)
         how = f"repeat an id ({shared}) whose time or death is in another row"
     if again.any():

@@ -66,10 +66,12 @@ class Lifelines:
     slack: float = LEAP_DAYS  # By how much the year of entry may be out.
 
     @classmethod
-    def read(cls, data: Any, entry: Any, age: Any, year: Any, exact: bool) -> Lifelines:
+    def read(
+        cls, data: Any, entry: Any, age: Any, year: Any, exact: bool, any_scale: bool = False
+    ) -> Lifelines:
         """Read a cohort. Unless `exact`, whole ages and years stand for their middles."""
         data, exact = as_frame(data), flag(exact, "exact_times")
-        enter, leave = read_follow_up(data, entry, age, exact, year is not None)
+        enter, leave = read_follow_up(data, entry, age, exact, not any_scale)
         years, slack = leave, LEAP_DAYS
         if year is not None:
             years = finite_column(data, year, "the year at exit (year=)")

@@ -93,7 +93,7 @@ def _explain_blanks(table: pd.DataFrame, meant: Array) -> list[str]:
     return notes
 
 
-def _account(counted: Counted) -> list[str]:
+def _account(counted: Counted, grid: Grid) -> list[str]:
     """Say what became of the deaths that are not in a row of their own cause."""
     deaths, notes = counted.deaths, []
 
@@ -116,6 +116,8 @@ def _account(counted: Counted) -> list[str]:
         [label for label in deaths.unlisted if label not in lost + across],
         "which the rate table lacks: counted only in its total or its remaining causes",
     )
+    rests = [x for x in deaths.found if grid.labels.find(x) in grid.remainders and x not in lost]
+    note(rests, "which is none of the narrower causes")
     outcome = "which may be any of several causes: counted only in the rows that hold them all"
     note(across, outcome, recode)
     return notes
@@ -128,7 +130,8 @@ def _tabulate(request: Request, counted: Counted, alpha: float, rows: int) -> Mo
     table = MortalityTable(ratios(kind, observed, sums, alpha), _index(shown, labels))
     spans, against = [grid.span([one]) for one in shown], grid.span(request.against)
     overlapping = np.array([kind == "mor" and not span.isdisjoint(against) for span in spans])
-    blank = (deaths.undivided(partly) | overlapping).repeat(len(labels))
+    untold = deaths.undivided(partly).repeat(len(labels))
+    blank = untold | overlapping.repeat(len(labels))
     table.loc[blank, COLUMNS[1:]] = np.nan
     if kind == "pmr":  # The whole of the denominator has a ratio of 1, whatever the deaths.
         whole = np.repeat([span == against for span in spans], len(labels))
@@ -137,6 +140,7 @@ def _tabulate(request: Request, counted: Counted, alpha: float, rows: int) -> Mo
     trials = table["observed"] + sums.size.ravel() if kind == "mor" else np.inf
     terms = {"linear": sums.linear.ravel(), "quadratic": sums.quadratic.ravel()}
     table._variances = pd.DataFrame(terms | {"trials": trials}, table.index)
+    table["observed"] = table["observed"].mask(untold)
     size = sums.size[0].sum()
     basis = {
         "smr": f"{size:,.0f} person-years of {count(rows, 'row')}",
@@ -144,7 +148,7 @@ def _tabulate(request: Request, counted: Counted, alpha: float, rows: int) -> Mo
         "mor": f"{count(size, 'control')} from {_names(request.against)}",
     }[kind]
     notes = [f"{count(used.sum(), 'death')}; the expected numbers rest on {basis}."]
-    notes += _account(counted)
+    notes += _account(counted, grid)
     if without := int((deaths.codes < 0).sum()):
         notes.append(f"{count(without, 'row')} without a cause: not counted among the deaths.")
     if outside:

@@ -151,7 +151,7 @@ class MortalityTable(pd.DataFrame):
             interval = f"{_figure(lower)}-{_figure(upper)}" * tested
             ratios = [_figure(expected), _figure(estimate), interval, p_value(pvalue) * tested]
             groups = map(group_label, key[1:]) if by else ()
-            rows.append([label, *groups, f"{observed:,.0f}", *ratios])
+            rows.append([label, *groups, "" if np.isnan(observed) else f"{observed:,.0f}", *ratios])
         level = f"{percent(about['alpha'])} CI"
         header = ["Cause", *by, "Observed", "Expected", about["ratio"], level, "P"]
         return Report(about["title"], [Table(rows, header)], notes)

@@ -156,7 +156,9 @@ def risk_sets(
     >>> model.fit().params.round(3).to_dict()
     {'exposure': 0.112}
     """
-    lifelines = Lifelines.read(data, entry, age, year, exact=True)  # Only their order matters.
+    lifelines = Lifelines.read(
+        data, entry, age, year, exact=True, any_scale=True
+    )  # Only their order matters.
     _check_free(lifelines.data, ["set", "case"])
     if year is None and birth_within is not None:
         raise ValueError("birth_within= needs the column of the year at exit (year=).")

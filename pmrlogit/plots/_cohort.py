@@ -59,7 +59,9 @@ def table_forest(table: pd.DataFrame, ax: Any) -> Any:
     ax.tick_params(axis="y", length=0, pad=points + 8)
     if "observed" in table:
         deaths = ax.secondary_yaxis("right")
-        deaths.set_yticks(places, [f"{n:,}" for n in table["observed"]], fontsize="small")
+        deaths.set_yticks(
+            places, ["" if pd.isna(n) else f"{n:,.0f}" for n in table["observed"]], fontsize="small"
+        )
         deaths.tick_params(length=0, pad=8)
         deaths.spines["right"].set_visible(False)
         deaths.set_ylabel("Deaths")

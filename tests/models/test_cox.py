@@ -275,7 +275,7 @@ def test_doubtful_input():
         cox(exposures={"dose": lambda rows: rows["exposure"]})
     with pytest.raises(ValueError, match="'exit' comes from the time at exit"):
         cox("cause ~ dose + dose:exit")
-    with pytest.raises(ValueError, match=r"'age_entry' is negative in 1 row \(0\)"):
+    with pytest.raises(ValueError, match=r"'age_entry' is negative.* in 1 row \(0\)"):
         cox(data=MEN.assign(age_entry=MEN["age_entry"].mask(MEN.index == 0, -9)))
     with pytest.raises(ValueError, match="taken as constant"):
         cox("cause ~ exposure", exposures={"Exposure": DOSES["dose"]})

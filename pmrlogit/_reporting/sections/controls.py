@@ -24,12 +24,14 @@ _RARER = "the remaining causes"
 def _screened(study: Analyses) -> tuple[list[Any], RateTable | None, list[Any]]:
     """Choose the causes to compare: the commonest by themselves, and the rest together."""
     rates, causes = study.inputs.rates, study.options["control"]
-    labels = study.deaths["cause"][~study.is_case]
+    labels = study.inputs.deaths.frame["cause"]  # What "other" means depends on all of them.
+    controls = labels.index.isin(study.deaths.index[~study.is_case])
     known = Deaths(labels, None if rates is None else rates._grid)
 
     def deaths(causes: list[Any]) -> pd.Series:
         each = [
-            known.pick({"control": [cause]}, checked=False)["control"].sum() for cause in causes
+            known.pick({"control": [cause]}, checked=False)["control"][controls].sum()
+            for cause in causes
         ]
         return pd.Series(each, pd.Index(causes, dtype=object))
 
@@ -37,7 +39,7 @@ def _screened(study: Analyses) -> tuple[list[Any], RateTable | None, list[Any]]:
     if (
         rates is not None
         and len(causes) == 1
-        and deaths(rates.parts(causes[0])).sum() == len(labels)
+        and deaths(rates.parts(causes[0])).sum() == controls.sum()
     ):
         counts = deaths(rates.parts(causes[0]))
     if len(counts) < 2:
