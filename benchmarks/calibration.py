@@ -85,7 +85,7 @@ def fit(rng, design, risk, size):
     options = {
         "log-linear": {},
         "additive": {"risk": pmr.AdditiveExcess("dose")},
-        "multistage": {"risk": pmr.Multistage(history)},
+        "multistage": {"risk": pmr.Multistage(history, id="worker")},
         "modifier": {"risk": pmr.AdditiveExcess("dose", modifiers="decades")},
     }[risk]
     if design == "Poisson":

@@ -105,7 +105,9 @@ def sample_deaths(rng, pool, weights, cases, controls):
     picks = np.append(
         rng.choice(len(pool), cases, p=weights / weights.sum()), rng.choice(len(pool), controls)
     )
-    return pool.iloc[picks].reset_index(drop=True).assign(y=np.repeat([1, 0], [cases, controls]))
+    # One person may be drawn twice, as two deaths.
+    deaths = pool.iloc[picks].reset_index(drop=True).assign(y=np.repeat([1, 0], [cases, controls]))
+    return deaths.assign(worker=deaths["id"], id=deaths.index)
 
 
 def coverage(lower, upper, truth):

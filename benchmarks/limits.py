@@ -1,4 +1,4 @@
-"""Each stated limit, and input far past it, in a process with 3 GB: python -m benchmarks.limits."""
+"""Stated limits, and input far past them, in a process with 3 GB: python -m benchmarks.limits."""
 
 import resource
 import tempfile

@@ -27,6 +27,8 @@ from .jobs import JobReader
 from .measures import note
 from .periods import ExposurePeriods
 
+_NO_AGE = 4 * OLDEST  # A stop after any death is harmless, but this is a code or a calendar year.
+
 
 def _check_copies(periods: pd.DataFrame, workers: Array, starts: Array, exposed: Array) -> None:
     """Refuse periods entered twice. Any other column, such as the job, sets them apart."""
@@ -150,8 +152,8 @@ class ExposureHistory:
             ),
             (starts > OLDEST, f"Column {show(start)} must hold ages, but is above {OLDEST}"),
             (
-                np.isfinite(stops) & (stops > OLDEST),
-                f"Column {show(stop)} is above {OLDEST} (inf means still exposed)",
+                np.isfinite(stops) & (stops > _NO_AGE),
+                f"Column {show(stop)} is far above {OLDEST} (inf means still exposed)",
             ),
             (np.isinf(stops) & (dose is not None), "A whole dose is spread over endless time"),
         ):

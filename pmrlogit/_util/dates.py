@@ -225,14 +225,19 @@ def day_as_year(days: Array) -> Array:
     return np.asarray(1970 + years.astype(float) + (days - first) / (following - first))
 
 
+def leap_knots() -> tuple[Array, Array]:
+    """Give each 1 January, 28 February and 1 March, and their numbers if all years were leap."""
+    years = np.arange(1500, 2602)
+    days = np.column_stack([assemble(years, *day) for day in ((1, 1), (2, 28), (3, 1))])
+    return days.ravel(), (366 * years[:, None] + [0, 58, 60]).ravel()
+
+
 def years_since(births: Array, days: Array) -> Array:
     """Count the years between days, which are numbered from 1970.
 
     Each day of the calendar has the place that it has in a leap year. So ages are whole on
     birthdays, and a calendar year lasts one year of age, whenever the birthday is.
     """
-    years = np.arange(1500, 2602)
-    knots = np.column_stack([assemble(years, *day) for day in ((1, 1), (2, 28), (3, 1))])
-    places = (366 * years[:, None] + [0, 58, 60]).ravel()
-    first, last = (np.interp(own, knots.ravel().astype(float), places) for own in (births, days))
+    knots, places = leap_knots()
+    first, last = (np.interp(own, knots.astype(float), places) for own in (births, days))
     return np.asarray((last - first) / 366)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .arrays import Array
 from .columns import plain
-from .dates import MONTHS, as_text, assemble, day_as_year, read_dates, years_since
+from .dates import MONTHS, as_text, assemble, day_as_year, leap_knots, read_dates
 from .follow_up import are_whole
 from .messages import listing, rows, show
 
@@ -45,13 +45,8 @@ class Dates(NamedTuple):
 
     def in_leap_years(self) -> Dates:
         """Give each day its place in a leap year, as `years_since` does."""
-        dated, start = self.known_to != DECIMAL, np.zeros(1)
-        low, high = (
-            np.where(
-                dated & np.isfinite(years), 1970 + years_since(start, year_as_days(years)), years
-            )
-            for years in self[:2]
-        )
+        days, places = leap_knots()
+        low, high = (np.interp(y, day_as_year(days), places / 366, right=np.inf) for y in self[:2])
         return Dates(low, high, self.known_to)
 
     def take(self, at: Array | slice) -> Dates:
