@@ -161,7 +161,8 @@ def check_repeats(
         raise ValueError(
             f"Some workers would be counted twice: {rows(data.index, again)} {how}. Drop the "
             "duplicates. If they are different people, or a resample, give each row an id of its "
-            "own, as with data.assign(id=range(len(data)))."
+            "own, as with data.assign(id=range(len(data))). An exposure history still needs the "
+            "former ids: keep them in another column, and give it that as id=."
         )
 
 

@@ -219,7 +219,8 @@ def small_multistage_study(seed):
     deaths = sample_deaths(
         np.random.default_rng([2026, seed]), people, odds["multistage"].to_numpy(), 30, 60
     )
-    return Model.from_formula("y ~ 1", deaths, offset="off", risk=pmr.Multistage(history))
+    risk = pmr.Multistage(history, id="worker")
+    return Model.from_formula("y ~ 1", deaths, offset="off", risk=risk)
 
 
 def best_on_a_grid(model, potency, stages):
