@@ -23,7 +23,7 @@ class Roster:
     def __init__(
         self, workers: pd.DataFrame, id: Any, birth: Any, died: Any, read: Callable[..., Dates]
     ) -> None:
-        self._index, self._birth = workers.index, birth
+        self._index = workers.index
         self._numbers, self.ids = number_workers(column(workers, id, "the workers' ids (id=)"))
         if (bad := self._numbers < 0).any():
             raise ValueError(

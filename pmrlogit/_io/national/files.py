@@ -77,7 +77,7 @@ def _read_file(
         seen.update(countries.unique())
         return frame if country is None else frame[countries == country.partition("/")[0]]
     if is_hcd(frame):
-        return hcd_counts(frame, request, reading)
+        return hcd_counts(frame, request)
     if is_hmd(frame, reading):
         return hmd_counts(frame, request, reading)
     names = ons_columns(list(frame), worded=False)

@@ -9,7 +9,6 @@ import pandas as pd
 
 from ..._util.inputs import column, finite_column
 from ..._util.messages import listing
-from ..source import Reading
 from .counts import ALL, BOUNDS, DEATHS, POPULATION, RATES, Counts, Request, figures, spread
 from .keys import in_years, one_country
 
@@ -36,7 +35,7 @@ def _causes(frame: pd.DataFrame) -> tuple[pd.Series, str, int | None]:
     return codes.mask(total, ALL), f"the {lists[0]} list", 10 if coded else None
 
 
-def hcd_counts(frame: pd.DataFrame, request: Request, reading: Reading) -> list[Counts]:
+def hcd_counts(frame: pd.DataFrame, request: Request) -> list[Counts]:
     """Read the age groups up to each row's own top one, of the several that overlap."""
     request.refuse_layout()
     frame = frame.rename(columns=str.lower)

@@ -72,10 +72,6 @@ class Deaths:
         )
         return self.frame.get("cause") if made else None
 
-    @property
-    def has_dates(self) -> bool:
-        return {"born", "died"} <= set(self.sources) and "age" not in self.sources
-
     def raw(self, key: str) -> pd.Series | None:
         """Give the file's column for a key, if it has been found."""
         return None if self.sources.get(key) is None else self._raw[self.sources[key]]
