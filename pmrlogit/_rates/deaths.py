@@ -145,15 +145,6 @@ class Deaths:
         )
         return wholly, partly
 
-    def undivided(self, partly: sparse.csr_array) -> Array:
-        """Mark the causes that lie across a label within which no death has a narrower one."""
-        known = [self.spans[label] for label in self._known]
-        alone = [
-            bool(cut) and not any(other < self.spans[label] for other in known)
-            for label, cut in zip(self.found, partly.sum(axis=1), strict=True)
-        ]
-        return np.asarray(np.array(alone, dtype=float) @ partly > 0)
-
     def pick(
         self, roles: Mapping[str, list[Any]], *, checked: bool = True, shares: bool = False
     ) -> dict[str, Array]:
@@ -232,6 +223,7 @@ class Deaths:
             )
         if not narrow:
             if lost := [label for label in loose if label not in counted and label in self.spans]:
+                self._refuse_other_names([x for x in lost if x not in self.vague], span)
                 warn(
                     f"{self.where(lost)}, which the rate table lacks: left out, as its causes add "
                     f"up to {listing(causes)}. If that is every death, call it 'All causes'."
@@ -246,16 +238,25 @@ class Deaths:
         self._refuse_near_misses([x for x in loose if x not in counted], [*causes, *narrow])
         self._refuse_near_misses([x for x in loose if x in counted], grid.causes)
         check_apart(grid, causes, span | self._named, self._seen)
-        # A remainder is for just such deaths, unless they are a listed cause under another name.
-        unseen = [c for c in grid.simple if c in narrow - self._named - {grid.rest}]
         self._refuse_near_misses(named, sorted(narrow, key=str), shorter=True)
-        taken = [x for x in named if x in counted]
-        if named and (unseen or (taken and says_residual(grid.rest))):
-            fate = f"counted as {show(grid.rest)}" if taken else "left out"
-            lacking = f" No death is from its {listing(unseen, 5)}." if unseen else ""
+        self._refuse_other_names(named, narrow)
+        if says_residual(grid.rest) and (taken := [x for x in named if x in counted]):
             warn(
-                f"{self.where(named)}, which the rate table lacks: {fate}.{lacking} If that is "
-                "wrong, recode these deaths or leave them out."
+                f"{self.where(taken)}, which the rate table lacks: counted as {show(grid.rest)}. "
+                "If that is wrong, recode these deaths or leave them out."
+            )
+
+    def _refuse_other_names(self, labels: list[Any], span: set[Any]) -> None:
+        """Refuse unlisted labels beside a cause that has no deaths, which they may stand for."""
+        assert self._grid is not None
+        grid = self._grid
+        unseen = span - self._named - {grid.rest}
+        if labels and (causes := [cause for cause in grid.simple if cause in unseen]):
+            otherwise = "a missing cause" if grid.rest is None else show(grid.rest)
+            raise ValueError(
+                f"{self.where(labels)}, which the rate table lacks, and no death from "
+                f"{listing(causes, 5)}: they may be such deaths under another name. Give them the "
+                f"table's causes, or {otherwise} if they are from none of them."
             )
 
     def _refuse_near_misses(

@@ -130,7 +130,7 @@ def _tabulate(request: Request, counted: Counted, alpha: float, rows: int) -> Mo
     table = MortalityTable(ratios(kind, observed, sums, alpha), _index(shown, labels))
     spans, against = [grid.span([one]) for one in shown], grid.span(request.against)
     overlapping = np.array([kind == "mor" and not span.isdisjoint(against) for span in spans])
-    untold = deaths.undivided(partly).repeat(len(labels))
+    untold = (partly.sum(axis=0) > 0).repeat(len(labels))
     blank = untold | overlapping.repeat(len(labels))
     table.loc[blank, COLUMNS[1:]] = np.nan
     if kind == "pmr":  # The whole of the denominator has a ratio of 1, whatever the deaths.

@@ -251,8 +251,29 @@ def test_a_cause_under_another_name_is_not_counted_as_none():
         lambda: cohort.person_years(french, RATES),
         lambda: nickel(data=french, rates=both, case="airways"),
     ):
-        with pytest.warns(ValueWarning, match="'poumon' in 137 rows"):
+        with pytest.raises(ValueError, match="'poumon' in 137 rows.*no death from 'lung'"):
             call()
+    summed = table(PER_MILLION.drop(columns="other").eval("total = lung + nasal"))
+    with pytest.raises(ValueError, match="'poumon' in 137 rows.*no death from 'lung'"):
+        cohort.smr(french[french["cause"] != "other"], summed, case="total")
+
+
+def test_a_cause_has_no_deaths_once_the_other_labels_are_the_tables():
+    data = WITH_HEART[WITH_HEART["cause"] != "nasal"]
+    with pytest.raises(ValueError, match="'heart'.*no death from 'nasal'.*or 'other' if"):
+        cohort.smr(data, RATES, case="nasal")
+    recoded = data.replace({"cause": {"heart": "other"}})
+    assert cohort.smr(recoded, RATES, case="nasal")["observed"].item() == 0
+
+
+def test_a_row_that_a_coarser_label_may_belong_to_has_no_count():
+    both = RATES.combine(airways=["lung", "nasal"])
+    some = (NICKEL["cause"] == "lung") & (NICKEL.index % 2 == 0)
+    data = NICKEL.assign(cause=NICKEL["cause"].astype(object).mask(some, "airways"))
+    with pytest.warns(ValueWarning, match="'airways'.*any of several causes"):
+        found = cohort.mortality_table(data, both)
+    assert found.loc[["lung", "nasal"], ["observed", "estimate"]].isna().all(axis=None)
+    assert found.loc["airways", "observed"] == 137 + 56
 
 
 @pytest.mark.parametrize("slip", ["lugn", "lungs", "lumg", "lun"])
