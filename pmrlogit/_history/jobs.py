@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._util.arrays import Array
 from .._util.inputs import check_finite, check_not_negative, column, numbers
+from .._util.limits import OLDEST
 from .._util.messages import count, listing, rows, show
 from .._util.partial_dates import (
     DAY,
@@ -72,8 +73,9 @@ class JobReader:
         starts = column(self.jobs, self.start, "the dates on which jobs start (start=)")
         stops = column(self.jobs, self.stop, "the last days worked (stop=)")
         births = column(self.workers, self.birth, "the workers' births (birth=)")
-        decimal = self.exact_times or has_fractions(starts) or has_fractions(stops)
-        self._by_calendar = not any(map(has_fractions, (starts, stops, births)))
+        fractions = has_fractions(starts) or has_fractions(stops)
+        decimal = self.exact_times or fractions
+        self._by_calendar = not (fractions or has_fractions(births))
         matrix = None
         if self.matrix is not None:
             matrix = Matrix(self.matrix, self.jobs, self.on, self.intensity, self.year, self._dates)
@@ -162,7 +164,7 @@ class JobReader:
         )
         self._refuse(job[is_reversed(born, first)], "A job starts before the worker's birth")
         ages = first.middle - born.middle
-        self._refuse(job[ages > 1.5 * _OLDEST], f"A job starts after age {1.5 * _OLDEST:g}")
+        self._refuse(job[ages > OLDEST], f"A job starts after age {OLDEST}")
         audit.jobs(
             job[(ages < _YOUNGEST) | (ages > _OLDEST)],
             f"started before age {_YOUNGEST} or after {_OLDEST}",

@@ -110,6 +110,10 @@ class Deaths:
         """List the labels of some rows."""
         return [self.found[code] for code in np.unique(self.codes[marks]) if code >= 0]
 
+    def within(self, members: sparse.csr_array) -> list[Any]:
+        """List the labels that a result of `members` marks for any of its causes."""
+        return [self.found[at] for at in np.unique(members.nonzero()[0])]
+
     def count(self, marks: Array) -> dict[Any, int]:
         """Count some rows' deaths by label."""
         counts = np.bincount(self.codes[marks] + 1, minlength=len(self.found) + 1)[1:]
@@ -281,9 +285,8 @@ class Deaths:
             return
         assert self._grid is not None
         label, grid = labels[0], self._grid
-        parts = [
-            cause for cause in grid.simple if cause in self.spans[label] - {self._known.get(label)}
-        ]
+        finer = self.spans[label] - {self._known.get(label)}
+        parts = [cause for cause in grid.simple if cause in finer]
         if _BEYOND in self.spans[label]:
             raise ValueError(
                 f"{self.where([label])}, which may be any of {listing(parts, 5)}, or a cause that "

@@ -237,7 +237,8 @@ class Grid:
     def outside(self, span: set[Any]) -> list[Any]:
         """List the fewest simple causes and remainders that make up all that a span is not."""
         free = [cause for cause in self.simple if span.isdisjoint(self.span([cause]))]
-        rests = [name for name, cause in self.remainders.items() if cause not in (*span, *free)]
+        taken = {*span, *free}
+        rests = [name for name, cause in self.remainders.items() if cause not in taken]
         return outermost(free, self.inner) + rests
 
     def elements(self, causes: list[Any]) -> list[Any]:

@@ -581,8 +581,9 @@ class RateTable:
         causes = grid.named(as_list(causes))
         grid.total(causes)
         rest = grid.outside(grid.span(causes))
-        check_apart(grid, rest, grid.span(causes + rest), Counter())
-        check_apart(grid, causes, grid.span(causes + rest), Counter())
+        whole = grid.span(causes + rest)
+        check_apart(grid, rest, whole, Counter())
+        check_apart(grid, causes, whole, Counter())
         grid.elements(causes + rest)
         return rest
 

@@ -88,7 +88,7 @@ class Request:
         counted = [label for label, own in zip(deaths.found, inside, strict=True) if own]
         deaths.check(shown + self.against, deaths.unlisted, counted)
         if not smr:
-            deaths.refuse_coarse([deaths.found[at] for at in across.nonzero()[0]])
+            deaths.refuse_coarse(deaths.within(across))
             if not against.any():
                 raise ValueError(f"No death is from {listing(self.against)}, so there is no ratio.")
         return members, partly, against

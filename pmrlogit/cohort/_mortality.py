@@ -111,7 +111,7 @@ def _account(counted: Counted, grid: Grid) -> list[str]:
     if others := [label for label in lost if label not in lacking]:
         number = count(deaths.marks(others).sum(), "death")
         notes.append(f"{number} from other causes than these: left out.")
-    across = [deaths.found[at] for at in np.unique(counted.partly.nonzero()[0])]
+    across = deaths.within(counted.partly)
     note(
         [label for label in deaths.unlisted if label not in lost + across],
         "which the rate table lacks: counted only in its total or its remaining causes",

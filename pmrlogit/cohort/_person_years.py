@@ -51,10 +51,9 @@ def _observed(deaths: Deaths, grid: Grid | None, causes: Any) -> dict[Any, Array
     for cause in () if causes is None else given:
         grid.total([cause])  # It refuses one that the table lacks.
     wholly, partly = deaths.members([[cause] for cause in grid.named(given)])
-    counted = [deaths.found[at] for at in np.unique(wholly.nonzero()[0])]
-    deaths.check(grid.named(given), deaths.unlisted, counted)
+    deaths.check(grid.named(given), deaths.unlisted, deaths.within(wholly))
     if causes is not None:
-        deaths.refuse_coarse([deaths.found[at] for at in partly.nonzero()[0]])
+        deaths.refuse_coarse(deaths.within(partly))
     marks = np.vstack([wholly.toarray() > 0, np.zeros(len(given), dtype=bool)]).T
     told = partly.sum(axis=0) == 0
     return {
